@@ -12,7 +12,7 @@ import pytest
 
 from benchmarks import shapes
 from tests.support.running import LEVELS, backend
-from tiler import pipeline
+from tiler import passes, pipeline
 from tiler.diagnostics import InputError
 from tiler.parallel import forked_map
 from tiler.pipeline import Compilation, CompilerError
@@ -97,7 +97,7 @@ def test_the_first_failure_of_a_pass_is_reported_with_its_cause(forks, monkeypat
     def fail(procedure, machine):
         assert procedure.name not in ("f1", "f3")
 
-    monkeypatch.setattr(pipeline, "PASSES", (pipeline.PASSES[0]._replace(run=fail), *pipeline.PASSES))
+    monkeypatch.setattr(passes, "PASSES", (passes.PASSES[0]._replace(run=fail), *passes.PASSES))
     with pytest.raises(CompilerError, match="failed on f1") as caught:
         Compilation(backend("arm"), 0, jobs=2).assembly(shapes.procedures(200), "test.cmm")
     assert isinstance(caught.value.__cause__, AssertionError)

@@ -7,7 +7,7 @@ from tests.support.interpreting import interpret_text
 from tests.support.random_procedures import program
 from tests.support.reduction import reduced
 from tests.support.running import LEVELS, TARGETS, backend
-from tiler import pipeline
+from tiler import passes
 from tiler.rtl.terms import number, substitute
 
 
@@ -37,8 +37,8 @@ def test_a_faulty_pass_is_named(monkeypatch):
         for block in procedure.blocks.values():
             block.exit = block.exit.rewritten(lambda term: substitute(term, {number(33, 32): number(34, 32)}))
 
-    first, *others = pipeline.PASSES
-    monkeypatch.setattr(pipeline, "PASSES", (first, first._replace(name="spoil", run=spoil), *others))
+    first, *others = passes.PASSES
+    monkeypatch.setattr(passes, "PASSES", (first, first._replace(name="spoil", run=spoil), *others))
     ((seed, diagnosis),) = random_programs.failures(range(7, 8), TARGETS[0], 0, full=False)
     assert (seed, diagnosis) == (7, "the interpreter disagrees after 'spoil': other output")
 

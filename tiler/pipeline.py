@@ -1,4 +1,4 @@
-"""The passes of each optimization level, and the loop that runs them."""
+"""Running the passes over a unit, and timing them."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -7,130 +7,24 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
-from tiler.allocate.allocator import allocate, allocate_quickly
-from tiler.allocate.tidy import tidy
 from tiler.cmm.front import translate
 from tiler.diagnostics import Diagnostic, InputError
-from tiler.emit.activations import expose_activations
 from tiler.emit.assembly import procedure_text, unit_text
-from tiler.emit.calls import apply_conventions
-from tiler.emit.frame import lay_out_frame
-from tiler.emit.imports import load_imports
-from tiler.emit.relax import relax_branches
-from tiler.optimize.anchors import anchor_data
-from tiler.optimize.bases import choose_bases
-from tiler.optimize.carriers import leave_ssa
-from tiler.optimize.demotion import demote_variables
-from tiler.optimize.dispatch import tabulate_chains
-from tiler.optimize.division import expand_divisions
-from tiler.optimize.extensions import remove_extensions
-from tiler.optimize.flow import clean_flow
-from tiler.optimize.globals import promote_globals
-from tiler.optimize.inlining import inline_leaves
-from tiler.optimize.invariants import hoist_instructions, hoist_values
-from tiler.optimize.jumps import thread_jumps
-from tiler.optimize.layout import lay_out_blocks
-from tiler.optimize.multiplication import expand_products
-from tiler.optimize.numbering import number_values
-from tiler.optimize.predication import guard_instructions
-from tiler.optimize.promotion import promote_stack_data
-from tiler.optimize.recursion import loop_tail_calls
-from tiler.optimize.reloads import carry_loads
-from tiler.optimize.rotation import rotate_loops
-from tiler.optimize.selects import convert_to_selects
-from tiler.optimize.ssa import enter_ssa
-from tiler.optimize.strength import reduce_strength
 from tiler.optimize.tangles import is_tangled
-from tiler.optimize.trees import grow_trees
 from tiler.parallel import forked_map, usable_cores
+from tiler.passes import UNIT_PASSES, UNIVERSAL, Pass, Solving, passes_of
 from tiler.rtl.graph import Procedure
 from tiler.rtl.unit import Unit
-from tiler.select.combine import combine, combine_thoroughly
-from tiler.select.tiling import tile, tile_greedily
-from tiler.select.widen import widen
 from tiler.target.backend import Backend
-from tiler.verify import Stage, Verifier
+from tiler.verify import Verifier
 
 LEVELS = (0, 1, 2, 3)
 DEFAULT_LEVEL = 2
-DEFAULT_WORK = 1.0
+DEFAULT_WORK = 2.0
 """What -O3 may spend on a procedure, in the solver's deterministic seconds."""
 
 _WORTH_A_WORKER = 1000
 """In statements. A worker must fork, and must fill the recognizer's caches for itself."""
-
-Run = Callable[[Procedure, Backend], None]
-
-
-class Pass(NamedTuple):
-    name: str
-    levels: str
-    run: Run
-    leaves: Stage
-    checked: Run | None = None
-    """What to run instead under `--verify`, if the pass can check its own work."""
-
-
-class UnitPass(NamedTuple):
-    """Runs on the whole unit, straight after lowering."""
-
-    name: str
-    levels: str
-    run: Callable[[Unit, Backend], None]
-
-
-def _nothing(procedure: Procedure, backend: Backend) -> None:
-    pass
-
-
-# fmt: off
-UNIT_PASSES = (
-    UnitPass("inline", "  2", inline_leaves),
-    UnitPass("anchor", "  2", anchor_data),
-    UnitPass("tables", "  2", tabulate_chains),
-)
-PASSES = (
-    Pass("lower",    "012", _nothing,           Stage.LOWERED),
-    Pass("expose",   "012", expose_activations, Stage.LOWERED),
-    Pass("clean",    "012", clean_flow,         Stage.LOWERED),
-    Pass("promote",  "  2", promote_stack_data, Stage.LOWERED),
-    Pass("recur",    "  2", loop_tail_calls,    Stage.LOWERED),
-    Pass("globals",  "  2", promote_globals,    Stage.LOWERED),
-    Pass("widen",    "012", widen,              Stage.LOWERED),
-    Pass("demote",   "012", demote_variables,   Stage.LOWERED),
-    Pass("thread",   "  2", thread_jumps,       Stage.LOWERED),
-    Pass("rotate",   "  2", rotate_loops,       Stage.LOWERED),
-    Pass("ssa",      "  2", enter_ssa,          Stage.LOWERED),
-    Pass("trees",    "  2", grow_trees,         Stage.LOWERED),
-    Pass("number",   "  2", number_values,      Stage.LOWERED),
-    Pass("extend",   "  2", remove_extensions,  Stage.LOWERED),
-    Pass("divide",   "  2", expand_divisions,   Stage.LOWERED),
-    Pass("select",   "  2", convert_to_selects, Stage.LOWERED),
-    Pass("hoist",    "  2", hoist_values,       Stage.LOWERED),
-    Pass("carry",    "  2", carry_loads,        Stage.LOWERED),
-    Pass("reduce",   "  2", reduce_strength,    Stage.LOWERED),
-    Pass("multiply", "  2", expand_products,    Stage.LOWERED),
-    Pass("regrow",   "  2", grow_trees,         Stage.LOWERED),
-    Pass("bases",    "  2", choose_bases,       Stage.LOWERED),
-    Pass("unssa",    "  2", leave_ssa,          Stage.LOWERED),
-    Pass("imports",  "012", load_imports,       Stage.LOWERED),
-    Pass("tile",     " 1 ", tile,               Stage.TILED),
-    Pass("tile",     "0 2", tile_greedily,      Stage.TILED),
-    Pass("calls",    "012", apply_conventions,  Stage.PLACED),
-    Pass("combine",  " 1 ", combine,            Stage.PLACED),
-    Pass("combine",  "  2", combine_thoroughly, Stage.PLACED),
-    Pass("rehoist",  "  2", hoist_instructions, Stage.PLACED),
-    Pass("allocate", "0  ", allocate_quickly,   Stage.ALLOCATED, checked=partial(allocate_quickly, check=True)),
-    Pass("allocate", " 12", allocate,           Stage.ALLOCATED, checked=partial(allocate, check=True)),
-    Pass("tidy",     " 12", tidy,               Stage.ALLOCATED),
-    Pass("frame",    "012", lay_out_frame,      Stage.FRAMED),
-    Pass("guard",    "  2", guard_instructions, Stage.FRAMED),
-    Pass("layout",   "  2", lay_out_blocks,     Stage.FRAMED),
-    Pass("relax",    "012", relax_branches,     Stage.FRAMED),
-)
-# fmt: on
-UNIVERSAL = "universal"
-"""-O3 runs the passes of -O2, with this one just before allocation."""
 
 
 class CompilerError(Exception):
@@ -164,21 +58,7 @@ class Compilation:
     """What -O3 made of each procedure."""
 
     def passes(self) -> list[Pass]:
-        passes = [each for each in PASSES if str(min(self.level, 2)) in each.levels]
-        return self._with_universal(passes) if self.level == 3 else passes
-
-    def _with_universal(self, passes: list[Pass]) -> list[Pass]:
-        from tiler.universal import lay_out_optimally, select_universally
-
-        start, end = map([each.name for each in passes].index, ("allocate", "layout"))
-
-        def select(procedure: Procedure, backend: Backend) -> None:
-            began = time.process_time()
-            verdict = select_universally(procedure, backend, [each.run for each in passes[start:end]], self.work)
-            self.verdicts.append(f"{procedure.name}: {verdict} ({time.process_time() - began:.2f} s)")
-
-        passes[end] = passes[end]._replace(run=partial(lay_out_optimally, work=self.work))
-        return [*passes[:start], Pass(UNIVERSAL, "3", select, Stage.PLACED), *passes[start:]]
+        return passes_of(self.level, Solving(self.work, self.verdicts.append))
 
     def translate(self, text: str, file: str) -> Unit:
         if self.level == 3:
@@ -189,7 +69,7 @@ class Compilation:
         with self._timing("parse"):
             unit = translate(text, file, self.backend.storage.word, self.backend.storage.big_endian)
         for each in UNIT_PASSES:
-            if str(min(self.level, 2)) in each.levels:
+            if str(self.level) in each.levels:
                 with self._timing(each.name):
                     each.run(unit, self.backend)
         return unit

@@ -11,14 +11,14 @@ from rtlgen.cli.console import comma_list, progress
 from rtlgen.host import host_target
 from rtlgen.recipe import shipped_names
 from tiler.diagnostics import each_in_turn
-from tiler.pipeline import DEFAULT_LEVEL, DEFAULT_WORK, LEVELS, PASSES, UNIVERSAL, Compilation
+from tiler.passes import PASSES
+from tiler.pipeline import DEFAULT_LEVEL, DEFAULT_WORK, LEVELS, Compilation
 from tiler.rtl.graph import Procedure
 from tiler.rtl.listing import listing
 from tiler.source import LARGEST_FILE, decode_source, read_source
 
 _STANDARD_INPUT = "<stdin>"
 _PASS_NAMES = tuple(dict.fromkeys(each.name for each in PASSES))
-_PASS_NAMES += (UNIVERSAL,)
 
 
 def add_compiler_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,7 +5,8 @@ from tests.support.running import backend, run_text
 from tiler.allocate.splitting import copy_of
 from tiler.optimize.effects import exit_rtl
 from tiler.optimize.loops import Loops
-from tiler.pipeline import UNIVERSAL, Compilation
+from tiler.passes import UNIVERSAL
+from tiler.pipeline import Compilation
 from tiler.rtl.graph import Branch, Goto
 from tiler.select.universal.selection import pose_problem
 
