@@ -186,31 +186,32 @@ def main():
     parser.add_argument("--count", type=int, default=100)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--target", default=",".join(TARGETS), help="names or paths, with commas between")
+    parser.add_argument("-O", dest="level", type=int, default=2)
     parser.add_argument("--reduce", action="store_true", help="shrink each failing program, and print it")
     options = parser.parse_args()
     failed = 0
     for seed in range(options.first, options.first + options.count):
         for target in options.target.split(","):
-            if found := failure(seed, target):
+            if found := failure(seed, target, options.level):
                 failed += 1
                 print(f"seed {seed} {target}: {found}", flush=True)
                 if options.reduce:
-                    print(smallest(program(seed), target, 2))
+                    print(smallest(program(seed), target, options.level))
     print(f"{failed} failed")
     return bool(failed)
 
 
-def failure(seed, target):
-    """What goes wrong at -O2, or None."""
+def failure(seed, target, level=2):
+    """What goes wrong, or None."""
     text = program(seed)
     wanted = expected(text, target)
     assert wanted.fault is None, f"program {seed} is not well defined: {wanted.fault}"
     try:
-        if real_runs(text, target, 2, 1) == [(wanted.output, wanted.status)]:
+        if real_runs(text, target, level, 1) == [(wanted.output, wanted.status)]:
             return None
     except CompilerError as fault:
         return str(fault)
-    return diagnosis(text, target, 2)
+    return diagnosis(text, target, level)
 
 
 if __name__ == "__main__":

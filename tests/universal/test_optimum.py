@@ -4,7 +4,7 @@ The judge here shares no constraint with the model. It walks a candidate's code 
 """
 
 from collections import defaultdict
-from itertools import pairwise, permutations
+from itertools import pairwise, permutations, product
 
 import pytest
 
@@ -22,6 +22,7 @@ PROCEDURES = {
     "selection": "f(word a, word b, word c) { return (c + %zxword(%bit(a != b))); }",
     "loop": "f(word p) { word x; loop: x = word[p]; p = p + 4; if x != 0 { goto loop; } return (p); }",
     "across a call": 'f(word a) { word x; x = a + 1; foreign "C" printf(a); return (x + a); }',
+    "rival operands": "f(word a, word b) { word x; x = a * b; if a != 0 { word[a] = x; x = b; } return (x); }",
     "flags": "f(word a, word b) { word x; x = a - b; word[a] = b + 1; if x == 0 { return (1); } return (x); }",
 }
 
@@ -89,26 +90,31 @@ class Candidate:
             seen.update(successors)
         return False
 
+    def overlaps(self, other, value, point):
+        """Whether the register that ends up with a value is taken while another value is live."""
+        definers = self.definers(value, point)
+        operands = [(each.match.overwritten, each.point) for each in definers]
+        definers += [found for operand, at in operands if operand is not other for found in self.definers(operand, at)]
+        return any(self.is_live_after(other, each.point) for each in definers)
+
     def edge_copies(self):
-        taken = set()
+        """The blocks of each set of copies that would let the phi functions share registers with their operands."""
+        taken, needed, shared = set(), [], []
         for each in self.chosen:
             if (edge := each.match.covers[0].edge) and (value := each.match.uses[0]) is not edge.phi:
-                definers = self.definers(value, each.point)
-                operands = [(other.match.overwritten, other.point) for other in definers]
-                definers += [
-                    found for operand, at in operands if operand is not edge.phi for found in self.definers(operand, at)
-                ]
                 key = (each.point.block, edge.join, value)
-                if (
-                    key in taken
-                    or self.is_live(value, edge.join)
-                    or any(self.is_live_after(edge.phi, d.point) for d in definers)
-                ):
-                    yield each.point.block
+                is_copied = key in taken or self.is_live(value, edge.join) or self.overlaps(edge.phi, value, each.point)
+                (needed if is_copied else shared).append((edge.phi, value, each.point))
                 taken.add(key)
+        rivals = [
+            (one, other)
+            for one, other in permutations(shared, 2)
+            if one[0] is other[0] and one[1] is not other[1] and self.overlaps(one[1], *other[1:])
+        ]
+        return [[point.block for _, _, point in {*needed, *losers}] for losers in product(*rivals)]
 
-    def cost_of_code(self, probes):
-        graph, copies = self.graph, list(self.edge_copies())
+    def cost_of_code(self, probes, edge_copies):
+        graph, copies = self.graph, list(edge_copies)
         for each in self.chosen:
             copies += [
                 each.point.block for tie in each.match.ties if all(self.is_live_after(v, each.point) for v in tie)
@@ -126,10 +132,10 @@ class Candidate:
             )
         return cost
 
-    def cost_of_jumps(self, order):
+    def cost_of_jumps(self, order, edge_copies):
         graph, following, total = self.graph, dict(pairwise(order)), 0
         heads = {each.head: each.join for each in self.spanned}
-        busy = {each.point.block for each in self.chosen if each.match.cost} | {order[0], *self.edge_copies()}
+        busy = {each.point.block for each in self.chosen if each.match.cost} | {order[0], *edge_copies}
         fallen_into = {b for a, b in following.items() if b in next_blocks(graph.procedure.blocks[a], graph.backend)}
         for label in order:
             block = graph.procedure.blocks[label]
@@ -143,7 +149,11 @@ class Candidate:
     def cost(self, probes):
         entry, *rest = self.graph.dominators.order
         rest = [label for label in rest if not any(label in each.arms for each in self.spanned)]
-        return self.cost_of_code(probes) + min(self.cost_of_jumps([entry, *order]) for order in permutations(rest))
+        return min(
+            self.cost_of_code(probes, copies)
+            + min(self.cost_of_jumps([entry, *order], copies) for order in permutations(rest))
+            for copies in self.edge_copies()
+        )
 
 
 @pytest.mark.parametrize("target", ["x86", "arm", "ppc"])

@@ -3,7 +3,7 @@
 Read `selection` first, and then in the order that it works:
 
     graph        the universal function graph, which `construction` builds with `naming`, `bundles` and `state`
-    equalities   other ways to compute its values; `algebra`, `pointers` and `lanes` offer more
+    equalities   other ways to compute its values; `algebra`, `pointers`, `counters`, `lanes` and `narrowing` offer more
     matching     the instructions that could cover each operation
     placing      the points where each match could go, less what `presolve` shows to be useless
     model        the constraint model, with `liveness`, `pressure` and `order`

@@ -13,17 +13,19 @@ from tiler.select.universal.algebra import restatements
 from tiler.select.universal.catalogue import catalogue_of
 from tiler.select.universal.graph import FunctionGraph, Operation
 from tiler.select.universal.meanings import Meanings
+from tiler.select.universal.narrowing import narrow_comparisons
+from tiler.select.universal.ranges import Ranges
 
 _MOST_NEW_SETTERS = 2
 
 
-def add_equalities(graph: FunctionGraph, meanings: Meanings, operations: list[Operation]) -> None:
+def add_equalities(graph: FunctionGraph, meanings: Meanings, ranges: Ranges, operations: list[Operation]) -> None:
     for operation in operations:
         if operation.edge:
             step_back(graph, operation.edge.phi, operation.variants[0].args[0].args[1], meanings)
             continue
         for term in list(graph.definitions[operation.value][:1] if operation.value else operation.variants):
-            for other in _other_tests(graph, term, meanings):
+            for other in _other_tests(graph, meanings, ranges, term):
                 if operation.value:
                     graph.equate(operation.value, other)
                 elif other not in operation.variants:
@@ -71,25 +73,38 @@ def step_back(graph: FunctionGraph, phi: Term, carried: Term, meanings: Meanings
         graph.equate(phi, simplify(apply("sub", carried, step.args[1])))
 
 
-def _other_tests(graph: FunctionGraph, term: Term, meanings: Meanings) -> Iterator[Term]:
-    """The term with its test made on flags that the program sets anyway, or that arithmetic could set in passing."""
-    tests = {part: None for part in subterms(term) if part.width == BOOL and is_described(part)}
-    if len(tests) != 1 or not (comparison := meanings.comparison(test := next(iter(tests)))):
-        return
+def _other_tests(graph: FunctionGraph, meanings: Meanings, ranges: Ranges, term: Term) -> Iterator[Term]:
+    if found := sole_test(meanings, term):
+        test, comparison = found
+        for each in (comparison, *narrow_comparisons(graph, ranges, comparison, graph.registers[test.args[0]])):
+            yield from retested(graph, meanings, term, test, each)
+
+
+def sole_test(meanings: Meanings, term: Term) -> tuple[Term, Term] | None:
+    """A term's one test of flags, and the comparison of integers that it stands for."""
+    tests = list({part: None for part in subterms(term) if part.width == BOOL and is_described(part)})
+    comparison = meanings.comparison(tests[0]) if len(tests) == 1 else None
+    return (tests[0], comparison) if comparison and comparison.op in MIRRORED else None
+
+
+def retested(graph: FunctionGraph, meanings: Meanings, term: Term, test: Term, comparison: Term) -> Iterator[Term]:
+    """The term with a comparison for its test, made on flags that are set anyway or could be set in passing."""
     flags = test.args[0]
     register, setter = graph.registers[flags], graph.definitions[flags][0]
-    if comparison.op not in MIRRORED:
-        return
     for view in _views(comparison, meanings):
         room = _MOST_NEW_SETTERS
         for other, condition in readings_of(graph.backend).ways(view, flags).items():
             value = graph.known(other, register)
-            if not value and room and set(usage(other).temps_read) != set(usage(setter).temps_read):
+            if not value and room and _inputs(other) != _inputs(setter):
                 room -= 1
                 for computation in list(graph.computations[flags]):
                     value = graph.offer(graph.numbered(flattened(graph, other, computation), register), computation)
             if value and value is not flags:
                 yield simplify(substitute(term, {test: renamed(condition, {flags: value})}))
+
+
+def _inputs(setter: Term) -> tuple[set[Term], int]:
+    return set(usage(setter).temps_read), setter.args[0].width
 
 
 def _views(comparison: Term, meanings: Meanings) -> Iterator[Term]:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from tiler.optimize.liveness import always_live
 from tiler.optimize.loops import Loops
-from tiler.optimize.renaming import in_order, renamed
+from tiler.optimize.renaming import in_order, mentioned, renamed
 from tiler.rtl.graph import Procedure
 from tiler.rtl.operators import COMMUTATIVE
 from tiler.rtl.terms import Term, with_args
@@ -171,7 +171,7 @@ class FunctionGraph:
 
     def concrete(self, term: Term) -> Term:
         """With each setting of flags as its register, which is how the recognizer must see it."""
-        return renamed(term, self.registers)
+        return term if self.registers.keys().isdisjoint(mentioned(term)) else renamed(term, self.registers)
 
 
 def _in_order(definition: Term) -> Term:

@@ -68,8 +68,8 @@ def find_matches(
             continue
         grown = _grow(graph, operation)
         for each in grown:
-            warrants = [operation] if may_fault(each.rtl) else []
-            found += (make_match(graph, [operation], [rtl], each.reads, warrants) for rtl in _forms(graph, each))
+            for rtl in instructions(graph, each.rtl) if each.detour == 0 else ():
+                found.append(make_match(graph, [operation], [rtl], each.reads, [operation] if may_fault(rtl) else []))
         subgraphs += grown if not operation.hammock else ()
         for rtl in _roots(graph, operation) if operation.phi or operation.value else ():
             if not usage(rtl).loads and not usage(rtl).units_read:
@@ -87,10 +87,6 @@ def find_matches(
 def _roots(graph: FunctionGraph, operation: Operation) -> list[Term]:
     value = operation.value
     return [assign(value, each) for each in graph.definitions[value]] if value else operation.variants
-
-
-def _forms(graph: FunctionGraph, subgraph: _Subgraph) -> list[Term]:
-    return list(instructions(graph, subgraph.rtl)) if subgraph.detour == 0 else []
 
 
 def _grow(graph: FunctionGraph, root: Operation) -> list[_Subgraph]:
@@ -154,8 +150,8 @@ def _pairs(graph: FunctionGraph, subgraphs: list[_Subgraph]) -> Iterator[Match |
             key = frozenset((first[:2], second[:2]))
             if key not in tried and _may_pair(first, second):
                 tried.add(key)
-                warrants = [each.root for each in (first, second) if may_fault(each.rtl)]
                 for rtl in instructions(graph, parallel(first.rtl.args + second.rtl.args)):
+                    warrants = [each.root for each in (first, second) if may_fault(each.rtl)]
                     yield make_match(graph, (first.root, second.root), [rtl], first.reads + second.reads, warrants)
 
 

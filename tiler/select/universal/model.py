@@ -5,6 +5,7 @@ Equation numbers are those of the dissertation.
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import permutations
 from typing import NamedTuple
 
 from tiler.rtl.graph import Goto
@@ -14,7 +15,7 @@ from tiler.select.universal.liveness import Liveness, Sites
 from tiler.select.universal.order import Order, jump_weight
 from tiler.select.universal.placing import Placement
 from tiler.select.universal.pressure import find_probes, pressure_costs
-from tiler.select.universal.solver import Answer, Variable, library, new_model, solve
+from tiler.select.universal.solver import AS_HINTED, DIVE, Answer, Variable, library, new_model, solve
 from tiler.select.universal.weights import block_weight
 
 
@@ -31,6 +32,15 @@ class Solution(NamedTuple):
     order: list[str]
     cost: int
     is_optimal: bool
+
+
+class _Arrival(NamedTuple):
+    """An operand that a phi function may take at the end of one predecessor."""
+
+    value: Term
+    point: Point
+    is_shared: Variable
+    """1 if it is taken, and taken without a copy."""
 
 
 def price(graph: FunctionGraph, placement: Placement) -> int:
@@ -82,7 +92,12 @@ class SelectionModel:
         model.proto.solution_hint.vars.extend(range(len(start.values)))
         model.proto.solution_hint.values.extend(start.values)
         model.add(self._objective <= start.cost)
-        best = solve(model, max(0.0, work - start.work))
+        share = max(0.0, work - start.work) / 2
+        best = solve(model, share)
+        if best is None or start.cost - best.cost < best.cost - best.bound:
+            # Most of the way to the lower bound is still to go, so the search may never have left the incumbent.
+            model.clear_hints()
+            best = min(filter(None, (best, solve(model, share, DIVE))), key=lambda each: each.cost, default=None)
         return self._solution(best or start, best is not None and best.is_optimal)
 
     def evaluate(self, placements: list[Placement], work: float) -> Solution | None:
@@ -95,7 +110,7 @@ class SelectionModel:
         wanted = set(placements)
         for each, variable in self._selected:
             self._model.add_hint(variable, each in wanted)
-        return solve(self._model, work, as_hinted=True)
+        return solve(self._model, work, AS_HINTED)
 
     def _solution(self, answer: Answer, is_optimal: bool) -> Solution:
         placements = [each for each, variable in self._selected if answer[variable]]
@@ -184,6 +199,7 @@ class SelectionModel:
     def _copy_at_joins(self) -> None:
         """A phi function shares the location of its operand (5.11), unless the two are live together."""
         taken: dict[tuple[str, str, Term], list[Variable]] = defaultdict(list)
+        arrivals: dict[Term, list[_Arrival]] = defaultdict(list)
         for operation, covering in self._covering.items():
             if edge := operation.edge:
                 copy = self._new_copy(operation.home.block)
@@ -195,6 +211,16 @@ class SelectionModel:
                         for reason in (*reasons, *self._overlaps(edge.phi, value, each.point)):
                             self._model.add(copy >= variable + sum(reason) - len(reason))
                         others.append(variable)
+                        arrivals[edge.phi].append(_Arrival(value, each.point, variable - copy))
+        for operands in arrivals.values():
+            self._keep_operands_apart(operands)
+
+    def _keep_operands_apart(self, operands: list[_Arrival]) -> None:
+        """Two operands of a phi function that are live together cannot both share its location."""
+        for first, second in permutations(operands, 2):
+            if first.value is not second.value and first.point != second.point:
+                for reason in self._overlaps(first.value, second.value, second.point):
+                    self._model.add(first.is_shared + second.is_shared + sum(reason) <= len(reason) + 1)
 
     def _overlaps(self, phi: Term, value: Term, use: Point, is_direct: bool = True) -> Iterator[list[Variable]]:
         """Conjunctions under which a value's register is taken while the old value of a phi function is live."""

@@ -2,6 +2,7 @@
 
 from tiler.rtl.graph import Procedure
 from tiler.select.universal.construction import build_graph
+from tiler.select.universal.counters import add_counters
 from tiler.select.universal.duplication import duplicate_joins
 from tiler.select.universal.equalities import add_equalities
 from tiler.select.universal.graph import UnsuitableError
@@ -9,9 +10,11 @@ from tiler.select.universal.lanes import add_vectors
 from tiler.select.universal.matching import find_matches, incumbent_match
 from tiler.select.universal.meanings import Meanings
 from tiler.select.universal.model import Problem
+from tiler.select.universal.narrowing import add_narrow_results
 from tiler.select.universal.placing import Placer
 from tiler.select.universal.pointers import add_pointers
 from tiler.select.universal.presolve import without_dominated, without_illegal
+from tiler.select.universal.ranges import Ranges
 from tiler.select.universal.scope import choose_scope
 from tiler.target.backend import Backend
 
@@ -32,9 +35,12 @@ def pose_problem(procedure: Procedure, backend: Backend) -> Problem:
     incumbent = [incumbent_match(graph, each) for each in graph.incumbent]
 
     meanings, given = Meanings(graph), [each for each in graph.operations if each.home.block in scope]
-    add_equalities(graph, meanings, given)
+    ranges = Ranges(graph, meanings)
+    add_equalities(graph, meanings, ranges, given)
     add_pointers(graph, meanings, given)
+    add_counters(graph, meanings, ranges, given)
     add_vectors(graph, meanings, given)
+    add_narrow_results(graph, ranges, given)
     matches = find_matches(graph, meanings, [each for each in graph.operations if each.home.block in scope], incumbent)
 
     placements = Placer(graph, states, scope).placements(incumbent, matches)
