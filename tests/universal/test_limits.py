@@ -12,10 +12,10 @@ from tests.support import random_loops
 from tests.support.random_programs import expected, real_runs
 from tests.support.running import TARGETS, backend
 from tests.support.universal import compiled, mnemonics, problem_of, runs_correctly, with_driver
-from tiler import universal
+from tiler import judge
 from tiler.pipeline import Compilation
 from tiler.rtl.listing import listing
-from tiler.select.universal import scope
+from tiler.select.universal import scope, solver
 from tiler.select.universal.model import SelectionModel
 from tiler.select.universal.presolve import without_dominated
 
@@ -69,7 +69,7 @@ def test_a_large_procedure_with_no_small_loop_is_left(monkeypatch):
 
 
 def test_a_solution_that_loses_after_allocation_is_dropped(monkeypatch):
-    write = universal.write_procedure
+    write = judge.write_procedure
 
     def write_badly(graph, solution):
         procedure = write(graph, solution)
@@ -77,8 +77,38 @@ def test_a_solution_that_loses_after_allocation_is_dropped(monkeypatch):
             block.body += [rtl for rtl in block.body if rtl.args[0].args[0].op == "memory"] * 20
         return procedure
 
-    monkeypatch.setattr(universal, "write_procedure", write_badly)
+    monkeypatch.setattr(judge, "write_procedure", write_badly)
     assert re.match(r"f: kept.*no better after allocation", verdict(LARGE))
+
+
+def test_a_gain_in_one_loop_does_not_excuse_a_loss_in_another(monkeypatch):
+    """The first loop is nested, so by the estimates it outweighs the second."""
+    text = """f(word p, word n) { word count, i; count = 0;
+        outer: i = 0;
+        inner: count = count + %zxword(%bit(word[p + i] != 5)); i = i + 4; if count & 4 == 0 { goto inner; }
+            n = n >> 1; if n != 0 { goto outer; }
+        last: word[third] = p; p = word[p]; if p != 0 { goto last; }
+        return (count); }"""
+    write = judge.write_procedure
+
+    def store_twice(graph, solution):
+        procedure = write(graph, solution)
+        for block in procedure.blocks.values():
+            block.body = [rtl for rtl in block.body for _ in range(1 + (rtl.args[0].args[0].op == "memory"))]
+        return procedure
+
+    assert verdict(text).startswith("f: optimal")
+    monkeypatch.setattr(judge, "write_procedure", store_twice)
+    assert verdict(text).startswith("f: kept")
+    monkeypatch.setattr(judge, "_TOLERANCE", 2)
+    assert verdict(text).startswith("f: optimal")
+
+
+def test_a_search_that_finds_nothing_is_followed_by_a_dive(monkeypatch):
+    monkeypatch.setitem(solver.SEARCH, "stop_after_first_solution", True)  # Which is the hint.
+    assert "addne" in mnemonics(SMALL, "arm", 3)
+    monkeypatch.setitem(solver.DIVE, "stop_after_presolve", True)
+    assert "addne" not in mnemonics(SMALL, "arm", 3)
 
 
 def test_removing_dominated_matches_keeps_the_optimum(monkeypatch):

@@ -11,15 +11,21 @@ class Change(NamedTuple):
     removed: list[Placement]
     added: list[Placement]
 
-    def applied_to(self, placements: list[Placement]) -> list[Placement]:
-        return [each for each in placements if each not in self.removed] + self.added
+    @property
+    def blocks(self) -> set[str]:
+        return {each.point.block for each in self.removed + self.added}
+
+
+def changed(placements: list[Placement], changes: list[Change]) -> list[Placement]:
+    removed = {each for change in changes for each in change.removed}
+    return [each for each in placements if each not in removed] + [each for change in changes for each in change.added]
 
 
 def separate_changes(problem: Problem, solution: Solution) -> list[Change]:
     """The one that saves most comes first."""
     selected = set(solution.placements)
-    changed = [each for each in problem.placements if each.is_incumbent != (each in selected)]
-    redefined = {value for each in changed for value in each.match.defines}
+    differing = [each for each in problem.placements if each.is_incumbent != (each in selected)]
+    redefined = {value for each in differing for value in each.match.defines}
 
     def links(each: Placement) -> list[object]:
         values = [value for value in (*each.match.defines, *each.match.uses) if value in redefined]
@@ -27,11 +33,11 @@ def separate_changes(problem: Problem, solution: Solution) -> list[Change]:
         return [*each.match.covers, *values, *([each.hammock] if each.hammock in solution.spanned else [])]
 
     linked: dict[object, list[Placement]] = defaultdict(list)
-    for each in changed:
+    for each in differing:
         for link in links(each):
             linked[link].append(each)
     found, seen = [], set[Placement]()
-    for first in changed:
+    for first in differing:
         if first not in seen:
             group = [first]
             seen.add(first)

@@ -16,7 +16,7 @@ _MOST_BLOCKS = 400
 def reorder_blocks(procedure: Procedure, backend: Backend, loops: Loops, work: float) -> None:
     """Keeps the order that the blocks have unless another runs fewer jumps."""
     weights = jump_weights(procedure, backend, loops)
-    given = jumps_run(procedure, backend, weights)
+    given = sum(jumps_run(procedure, backend, weights).values())
     if not given or "jump" not in backend.tiles or len(weights) > _MOST_BLOCKS:
         return
     model, neighbours = new_model(), set(pairwise(procedure.blocks))
@@ -29,7 +29,7 @@ def reorder_blocks(procedure: Procedure, backend: Backend, loops: Loops, work: f
     if answer := solve(model, work):
         blocks = procedure.blocks
         procedure.blocks = {label: blocks[label] for label in order.chosen(answer)} | blocks
-        if jumps_run(procedure, backend, weights) >= given:
+        if sum(jumps_run(procedure, backend, weights).values()) >= given:
             procedure.blocks = blocks
 
 
@@ -44,10 +44,11 @@ def jump_weights(procedure: Procedure, backend: Backend, loops: Loops) -> dict[s
     return weights
 
 
-def jumps_run(procedure: Procedure, backend: Backend, weights: dict[str, int]) -> int:
+def jumps_run(procedure: Procedure, backend: Backend, weights: dict[str, int]) -> dict[str, int]:
+    """The weights of the blocks that do not fall through."""
     following = dict(pairwise(procedure.blocks))
-    return sum(
-        weight
+    return {
+        label: weight
         for label, weight in weights.items()
         if following.get(label) not in next_blocks(procedure.blocks[label], backend)
-    )
+    }
