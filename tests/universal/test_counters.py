@@ -29,6 +29,16 @@ def test_the_step_tests_the_counter(limit, target):
 
 
 @pytest.mark.parametrize("target", WITH_FLAGS)
+@pytest.mark.parametrize("limit", [50, 0x123456])
+def test_a_counter_may_start_at_any_number(limit, target):
+    text = f"""f(word x) {{ word i; i = 0;
+        loop: x = x * x + 7; if x & 3 != 0 {{ i = i + 1; if %lt(i, {limit}) {{ goto loop; }} }}
+        return (x); }}"""
+    assert runs_correctly(text, ["0", "1", "2"], target)
+    assert comparisons(text, target, 3) < comparisons(text, target, 2)
+
+
+@pytest.mark.parametrize("target", WITH_FLAGS)
 def test_a_limit_that_may_be_far_away_is_still_compared(target):
     text, least = strided("limit"), 1 << backend(target).storage.word - 1
     assert runs_correctly(text, ["0, 16", f"2, {least:#x}"], target)

@@ -3,33 +3,49 @@
 from collections.abc import Iterator, Sequence
 
 from tiler.rtl.simplify import simplify
-from tiler.rtl.terms import Term, parallel, substitute
+from tiler.rtl.terms import INTEGER, Term, parallel, substitute
 from tiler.rtl.usage import usage
 from tiler.select.covering import Covering
-from tiler.select.instantiation import instantiate_steps, plan_of
+from tiler.select.instantiation import Plan, instantiate_steps, plan_of
 from tiler.select.universal.graph import FunctionGraph
-from tiler.select.universal.meanings import Meanings
+from tiler.select.universal.meanings import Bindings, Meanings
 from tiler.target.rules import matching_rules
 
 
 def tile_steps(graph: FunctionGraph, rtl: Term) -> Iterator[list[Term]]:
     """The tile for an assignment to a value, if that is not one instruction."""
     backend, (value, definition) = graph.backend, rtl.args[0].args
-    if value in graph.registers or definition.is_constant or backend.recognizer.matches(graph.concrete(rtl)):
+    if value in graph.registers or backend.recognizer.matches(graph.concrete(rtl)):
         return
-    cover = Covering(backend).value(definition, value.value[0])
-    tile = cover and backend.tiles.get(cover.tile)
-    if not cover or not tile or not tile.is_straight or tile.slots or tile.literals:
-        return
-    plan = plan_of(tile)
+    found = _constant_tile(graph, value, definition) if definition.is_constant else _tile(graph, value, definition)
+    if found and (plan := found[0]).result:
+        made = instantiate_steps(plan, found[1] | {plan.result: value}, graph.always, graph.procedure, backend) or ()
+        if _is_harmless(graph, steps := [step for step in made if isinstance(step, Term)], value):
+            yield steps
+
+
+def _tile(graph: FunctionGraph, value: Term, definition: Term) -> tuple[Plan, Bindings] | None:
+    cover = Covering(graph.backend).value(definition, value.value[0])
+    plan = cover and _plain_plan(graph, cover.tile)
+    if not cover or not plan:
+        return None
     for hole, operand in zip(plan.operands, cover.operands):
         if operand.op != "number" and (operand.op != "temp" or graph.location_set(operand) != hole.value[0]):
-            return
-    if plan.result:
-        bindings = {plan.result: value, **dict(zip(plan.operands, cover.operands))}
-        found = instantiate_steps(plan, bindings, graph.always, graph.procedure, backend) or ()
-        if _is_harmless(graph, steps := [step for step in found if isinstance(step, Term)], value):
-            yield steps
+            return None
+    return plan, dict(zip(plan.operands, cover.operands))
+
+
+def _constant_tile(graph: FunctionGraph, value: Term, constant: Term) -> tuple[Plan, Bindings] | None:
+    """For the numbers that offers bring. Those of the program have the incumbent's instructions."""
+    is_offered = constant.op == "number" and value not in graph.births and graph.location_set(value) == INTEGER
+    if is_offered and (found := Covering(graph.backend).constant(constant)) and (plan := _plain_plan(graph, found[0])):
+        return plan, {found[1]: found[2]}
+    return None
+
+
+def _plain_plan(graph: FunctionGraph, name: str) -> Plan | None:
+    tile = graph.backend.tiles.get(name)
+    return plan_of(tile) if tile and tile.is_straight and not tile.slots and not tile.literals else None
 
 
 def rule_steps(graph: FunctionGraph, meanings: Meanings, rtl: Term) -> Iterator[list[Term]]:

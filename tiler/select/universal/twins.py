@@ -9,7 +9,7 @@ from typing import NamedTuple
 from tiler.optimize.loops import Loop
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
-from tiler.rtl.terms import Term, assign, number
+from tiler.rtl.terms import INTEGER, Term, assign, number
 from tiler.select.universal.equalities import as_value, flattened, step_back
 from tiler.select.universal.graph import ENTRY_GAP, Edge, FunctionGraph, Operation, Point
 from tiler.select.universal.meanings import Meanings
@@ -71,7 +71,8 @@ class Twins:
             return self._twin_phi(value)
         if not phi_under(self._meanings, self._inside, value):
             offset = apply("shl", self._meanings.constant(value), scale)
-            return as_value(graph, simplify(apply("add", apply("add", base, offset), self.bias)), user)
+            start = flattened(graph, simplify(apply("add", apply("add", base, offset), self.bias)), user)
+            return start if start.op == "temp" else graph.offer(graph.numbered(start, INTEGER), user)
         step = self._meanings.opened(value)
         if step.op == "temp":
             return self.twin(step, user)
