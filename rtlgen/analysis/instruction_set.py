@@ -1,6 +1,6 @@
 """A machine's chosen instructions, analysed: forms, location sets and recognizer tables."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
@@ -8,7 +8,7 @@ from rtlgen.analysis.automaton import build_automaton
 from rtlgen.analysis.forms import alternative_forms, instruction_forms, is_special_case
 from rtlgen.analysis.modes import Factoring
 from rtlgen.description.machine import Constructor, Machine
-from tiler.diagnostics import error
+from tiler.diagnostics import Diagnostic, error
 from tiler.rtl.terms import Term
 from tiler.target.conventions import Conventions
 from tiler.target.operands import RegisterOperand
@@ -38,16 +38,23 @@ def choose_instructions(machine: Machine, groups: Sequence[str] = (), without: S
         if group not in machine.groups:
             known = ", ".join(machine.groups) or "none"
             raise error(None, f"{machine.name} has no feature group '{group}'; its groups are: {known}")
-
-    def matches(instruction: Constructor, glob: str) -> bool:
-        return any(name and fnmatchcase(name, glob) for name in (instruction.name, instruction.group))
-
     return [
         instruction
         for instruction in machine.instructions
         if instruction.group is None or machine.groups[instruction.group] or instruction.group in groups
-        if not any(matches(instruction, glob) for glob in without)
+        if not any(_matches(instruction, glob) for glob in without)
     ]
+
+
+def idle_globs(machine: Machine, without: Sequence[str]) -> Iterator[Diagnostic]:
+    """A warning for each that leaves nothing out, since it is probably misspelt."""
+    for glob in without:
+        if not any(_matches(instruction, glob) for instruction in machine.instructions):
+            yield Diagnostic(None, f"--without '{glob}' matches no instruction or group of {machine.name}", "warning")
+
+
+def _matches(instruction: Constructor, glob: str) -> bool:
+    return any(name and fnmatchcase(name, glob) for name in (instruction.name, instruction.group))
 
 
 def analyse(machine: Machine, instructions: Sequence[Constructor], conventions: Conventions) -> InstructionSet:

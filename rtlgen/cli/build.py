@@ -37,6 +37,8 @@ def run(arguments: argparse.Namespace) -> int:
     choices = tuple(arguments.groups), tuple(arguments.without)
     recipe = Recipe(find_description(arguments.description), *choices, rules=tuple(arguments.rules))
     refuse_to_overwrite(arguments.output, [*source_files(recipe.description), *recipe.rules])
+    if recipe.without:
+        _warn_of_idle_globs(recipe)
     with progress(f"building {arguments.description}") as show:
         backend, data = built(recipe, arguments.force, show)
     if arguments.output:
@@ -52,6 +54,15 @@ def run(arguments: argparse.Namespace) -> int:
                 message += f"\n  nearly every program needs {', '.join(essential)}; the others can wait until one does"
             print(Diagnostic(None, message, "warning"), file=sys.stderr)
     return 0
+
+
+def _warn_of_idle_globs(recipe: Recipe) -> None:
+    # Imported here, so that a build that is already cached does not load the generator.
+    from rtlgen.analysis.instruction_set import idle_globs
+    from rtlgen.description.load import load_machine
+
+    for warning in idle_globs(load_machine(recipe.description), recipe.without):
+        print(warning, file=sys.stderr)
 
 
 def _facts(backend: Backend) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from rtlgen.analysis.instruction_set import choose_instructions
+from rtlgen.analysis.instruction_set import choose_instructions, idle_globs
 from rtlgen.cli.console import comma_list, progress, refuse_to_overwrite, write_output
 from rtlgen.description.load import load_machine, source_files
 from rtlgen.recipe import Recipe, find_description
@@ -65,6 +65,8 @@ def run(arguments: argparse.Namespace) -> int:
     recipe = Recipe(find_description(arguments.description), tuple(arguments.groups), tuple(arguments.without))
     machine = load_machine(recipe.description)
     _check_output(arguments, recipe)
+    for warning in idle_globs(machine, recipe.without):
+        print(warning, file=sys.stderr)
     chosen = instruction_set(machine, choose_instructions(machine, recipe.groups, recipe.without), arguments.cost)
     request = Request(
         arguments.ir_size,

@@ -80,6 +80,15 @@ def test_a_damaged_cache_is_rebuilt_and_an_edit_is_noticed(tmp_path):
     assert "both t0, t1, t1" in rtlgen("explain", description, "com", RTLGEN_CACHE=cache).stdout
 
 
+@pytest.mark.parametrize("command", [["build"], ["synth", "--jobs", 1, "--ir-size", 1, "--isa-size", 1]])
+def test_a_glob_that_leaves_nothing_out_gets_a_warning(command, tmp_path):
+    result = rtlgen(*command, SMALL, "--without", "nan*,nadn", RTLGEN_CACHE=str(tmp_path))
+    assert result.returncode == 0
+    assert [line for line in result.stderr.splitlines() if "--without" in line] == [
+        "rtlgen: warning: --without 'nadn' matches no instruction or group of small"
+    ]
+
+
 def test_a_false_law_stops_the_build(tmp_path):
     (tmp_path / "bad.rtl").write_text(SMALL.read_text() + "variable x : word bits\nlaw wishful: x + x = x\n")
     result = rtlgen("build", "bad.rtl", "-o", "bad", cwd=tmp_path)
