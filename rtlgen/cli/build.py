@@ -57,7 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _warn_of_idle_globs(recipe: Recipe) -> None:
-    # Imported here, so that a build that is already cached does not load the generator.
+    # Imported here, so that a cached build with no `--without` does not load the generator.
     from rtlgen.analysis.instruction_set import idle_globs
     from rtlgen.description.load import load_machine
 

@@ -88,7 +88,12 @@ def _narrowed(op: str, x: Term, y: Term) -> Term | None:
     narrow = number(y.value, inner.width)
     if simplify(apply(x.op, narrow, width=x.width)) is not y:
         return None
-    return apply(op + "u" if x.op == "zx" and op in ("lt", "le", "gt", "ge") else op, inner, narrow)
+    return apply(before_extension(op, x.op), inner, narrow)
+
+
+def before_extension(op: str, extension: str) -> str:
+    """The comparison that says of two narrow values what `op` says of them once both are extended."""
+    return op + "u" if extension == "zx" and op in ("lt", "le", "gt", "ge") else op
 
 
 def _match(pattern: Term, term: Term, bindings: dict[Term, Term]) -> bool:

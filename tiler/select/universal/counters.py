@@ -99,9 +99,10 @@ def _add_back(
 ) -> None:
     """Restate the variable, and the addresses that it leads to, by its twin."""
     for operation in operations:
-        term = graph.definitions[operation.value][0] if operation.value else limit
-        for (_, base, scale), index, phi in indexings(graph, meanings, phis, term):
-            if operation.value and phi in twins.phis:
+        if not operation.value:
+            continue
+        for (_, base, scale), index, phi in indexings(graph, meanings, phis, graph.definitions[operation.value][0]):
+            if phi in twins.phis:
                 moved = simplify(apply("add", base, apply("shl", limit, scale)))
                 offset = simplify(apply("shl", twins.twin(index, operation), scale))
                 graph.equate(operation.value, flattened(graph, apply("add", moved, offset), operation))

@@ -222,15 +222,15 @@ class SelectionModel:
                 for reason in self._overlaps(first.value, second.value, second.point):
                     self._model.add(first.is_shared + second.is_shared + sum(reason) <= len(reason) + 1)
 
-    def _overlaps(self, phi: Term, value: Term, use: Point, is_direct: bool = True) -> Iterator[list[Variable]]:
-        """Conjunctions under which a value's register is taken while the old value of a phi function is live."""
+    def _overlaps(self, other: Term, value: Term, use: Point, is_direct: bool = True) -> Iterator[list[Variable]]:
+        """Conjunctions under which a value's register is taken while another value is live."""
         for at, definers in self._definitions[value].items():
             if self._graph.precedes(at, use):
-                if self._live.may_be_live_after(phi, at):
-                    yield [sum(definers), self._live.after(phi, at)]
+                if self._live.may_be_live_after(other, at):
+                    yield [sum(definers), self._live.after(other, at)]
                 for operand, variables in self._overwritten[at, value].items() if is_direct else ():
-                    if operand is not phi:
-                        yield from ([sum(variables), *rest] for rest in self._overlaps(phi, operand, at, False))
+                    if operand is not other:
+                        yield from ([sum(variables), *rest] for rest in self._overlaps(other, operand, at, False))
 
     def _new_copy(self, label: str) -> Variable:
         variable = self._model.new_bool_var("")

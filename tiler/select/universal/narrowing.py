@@ -8,7 +8,7 @@ from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
 from tiler.rtl.simplify.bits import CARRY_UPWARD
 from tiler.rtl.terms import Term, assign, mask, memory, number, temp
-from tiler.select.combine.readings import readings_of
+from tiler.select.combine.readings import before_extension, readings_of
 from tiler.select.universal.demands import demanded_bits
 from tiler.select.universal.graph import FunctionGraph, Operation
 from tiler.select.universal.ranges import Ranges
@@ -18,12 +18,11 @@ def narrow_comparisons(graph: FunctionGraph, ranges: Ranges, comparison: Term, r
     """The comparison of a loaded value with one that would have fitted the same memory."""
     for loaded, other in (comparison.args, comparison.args[::-1]):
         if other.op == "temp" and (extension := _narrow_load(graph, loaded)):
-            width, is_unsigned = extension.args[0].width, extension.op == "zx"
-            op = comparison.op + "u" * (is_unsigned and comparison.op in ("lt", "le", "gt", "ge"))
+            width, op = extension.args[0].width, before_extension(comparison.op, extension.op)
             narrow = apply(op, *(apply("lobits", each, width=width) for each in comparison.args))
             setters = readings_of(graph.backend).ways(narrow, register)
             if any(_absorbs(graph, assign(register, each), loaded) for each in setters):
-                fitting = Interval(0, mask(width)) if is_unsigned else Interval.of_signed(width)
+                fitting = Interval(0, mask(width)) if extension.op == "zx" else Interval.of_signed(width)
                 if fitting.holds(ranges.anywhere(other)):
                     yield narrow
 
