@@ -12,10 +12,10 @@ from tempfile import TemporaryDirectory
 
 from benchmarks import quality, speed_command
 from benchmarks.measure import HERE, BenchmarkError, Compiler
+from rtlgen.build_options import shipped_names
 from rtlgen.cli.console import comma_list
-from rtlgen.recipe import shipped_names
-from tiler.diagnostics import InputError
 from tiler.pipeline import LEVELS
+from tiler.support.diagnostics import InputError
 
 
 def _levels(text: str) -> list[int]:

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from rtlgen.backends import load_backend
-from rtlgen.toolchain import is_native
+from rtlgen.driver.backends import load_backend
+from rtlgen.driver.front_ends import compile_source
+from rtlgen.driver.toolchain import is_native
 from tiler.pipeline import Compilation
 
 HERE = Path(__file__).parent
@@ -51,7 +52,7 @@ class Executable:
             flags = (f"-O{compiler.level}", placing, "-ffp-contract=off", *GCC_FLAGS.get(self.backend.name, ()))
             run_tool([*toolchain.link, *flags, "-S", "-o", assembly, str(source.with_suffix(".c"))])
         else:
-            text = Compilation(self.backend, compiler.level).assembly(source.read_text(), str(source))
+            text = compile_source(Compilation(self.backend, compiler.level), source.read_text(), str(source))
             Path(assembly).write_text(text)
         run_tool([*toolchain.link, "-c", "-o", self._object, assembly])
         run_tool([*toolchain.link, "-o", str(self.path), self._object, *toolchain.libraries])

@@ -5,7 +5,7 @@ from pathlib import Path
 from statistics import geometric_mean
 
 from benchmarks.measure import BenchmarkError, Compiler, Executable, backend_of
-from rtlgen.toolchain import is_native
+from rtlgen.driver.toolchain import is_native
 
 COUNTED_SIZE = 2
 _TIMED_SECONDS = 0.15

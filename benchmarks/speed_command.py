@@ -13,9 +13,9 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.shapes import SHAPES
 from benchmarks.speed import HEADING, Row, Survey
+from rtlgen.build_options import shipped_names
 from rtlgen.cli.console import comma_list
-from rtlgen.host import host_target
-from rtlgen.recipe import shipped_names
+from rtlgen.driver.host import host_target
 from tiler.pipeline import LEVELS
 
 _PARTS = ("files", "hello", "scaling", "build")

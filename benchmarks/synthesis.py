@@ -14,7 +14,8 @@ from tempfile import TemporaryDirectory
 from benchmarks.measure import HERE, BenchmarkError, Compiler, Executable, backend_of
 from benchmarks.quality import COUNTED_SIZE
 from benchmarks.smt_synthesis import by_enumeration, by_smt
-from rtlgen.recipe import shipped_names
+from rtlgen.build_options import shipped_names
+from rtlgen.driver.front_ends import compile_source
 from tiler.pipeline import Compilation
 from tiler.target import file_format
 from tiler.target.backend import Backend
@@ -69,7 +70,8 @@ def gain() -> None:
         changed = [
             source
             for source in programs
-            if len({Compilation(each, 2).assembly(source.read_text(), str(source)) for each in (backend, bare)}) > 1
+            if len({compile_source(Compilation(each, 2), source.read_text(), str(source)) for each in (backend, bare)})
+            > 1
         ]
         print(f"{target}: {sum(map(len, backend.rules.values()))} rules change {len(changed)} of {len(programs)}")
         with TemporaryDirectory() as name:
@@ -96,7 +98,7 @@ def _length(expression: str, backend: Backend) -> int:
     parameters = ", ".join(f"bits{word} {name}" for name in "xyz")
     value = expression.replace("TOP", str(word - 1))
     source = f'export f; foreign "C" f({parameters}) {{ foreign "C" return ({value}); }}'
-    return len(re.findall(r"(?m)^\t[a-z]", Compilation(backend, 2).assembly(source, "idiom.cmm")))
+    return len(re.findall(r"(?m)^\t[a-z]", compile_source(Compilation(backend, 2), source, "idiom.cmm")))
 
 
 def _measured(source: Path, target: str, folder: Path) -> tuple[int, int, str]:

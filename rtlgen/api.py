@@ -7,15 +7,16 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from rtlgen import backends, toolchain
-from rtlgen.host import host_target
-from rtlgen.recipe import Recipe, find_description, shipped_names
-from rtlgen.simulation import simulate as simulate_units
-from tiler.diagnostics import Diagnostic as Diagnostic
-from tiler.diagnostics import InputError as InputError
-from tiler.diagnostics import Position as Position
-from tiler.diagnostics import error
+from rtlgen.build_options import BuildOptions, find_description, shipped_names
+from rtlgen.driver import backends, toolchain
+from rtlgen.driver.front_ends import compile_source
+from rtlgen.driver.host import host_target
+from rtlgen.simulate.programs import simulate as simulate_units
 from tiler.pipeline import DEFAULT_LEVEL, LEVELS, Compilation
+from tiler.support.diagnostics import Diagnostic as Diagnostic
+from tiler.support.diagnostics import InputError as InputError
+from tiler.support.diagnostics import Position as Position
+from tiler.support.diagnostics import error
 from tiler.target.backend import Backend as Backend
 
 
@@ -49,15 +50,15 @@ def build_backend(
     """As `rtlgen build`, with `--with`, `--without`, `--rules` and `--force`."""
     if any(isinstance(each, str) for each in (groups, without, rules)):
         raise TypeError("`groups`, `without` and `rules` are lists, not strings")
-    recipe = Recipe(find_description(description), tuple(groups), tuple(without), rules=tuple(map(Path, rules)))
-    return backends.built(recipe, force)[0]
+    options = BuildOptions(find_description(description), tuple(groups), tuple(without), rules=tuple(map(Path, rules)))
+    return backends.built(options, force)[0]
 
 
 def compile_text(
     text: str, backend: Backend, *, level: int = DEFAULT_LEVEL, file: str = "<text>", verify: bool = False
 ) -> str:
     """The assembly for a unit of C--. Errors are located in `file`."""
-    return _compilation(backend, level, verify).assembly(text, file)
+    return compile_source(_compilation(backend, level, verify), text, file)
 
 
 def run_text(
@@ -79,7 +80,7 @@ def run_text(
         return Finished(outcome.status, outcome.output)
     with TemporaryDirectory(prefix="rtlgen-") as folder:
         executable = Path(folder, "program")
-        toolchain.link(backend, [(text, file)], executable, compilation.assembly, Path(folder))
+        toolchain.link(compilation, [(text, file)], executable, Path(folder))
         command = [*toolchain.launcher(backend), str(executable), *arguments]
         finished = subprocess.run(command, input=stdin, stdout=subprocess.PIPE, check=False)
     return Finished(finished.returncode, finished.stdout)

@@ -6,44 +6,46 @@ from pathlib import Path
 from textwrap import shorten
 
 from rtlgen.analysis.instruction_set import analyse, choose_instructions
+from rtlgen.build_options import BuildOptions
 from rtlgen.description.load import load_laws, load_machine
 from rtlgen.description.machine import GraphLaw, Law
 from rtlgen.proof.cache import ProofCache
 from rtlgen.proof.laws import prove_law, require_laws
 from rtlgen.proof.tiles import prove_tiles
-from rtlgen.recipe import Recipe
 from rtlgen.search.rounds import search
 from rtlgen.synthesis.default_library import default_rules
 from rtlgen.synthesis.installing import rule_index, rules_from_file
 from rtlgen.synthesis.proving import Prover
 from rtlgen.synthesis.tiles import synthesize_tiles
-from tiler.diagnostics import Position, error
 from tiler.rtl.terms import BOOL, Term
+from tiler.support.diagnostics import Position, error
 from tiler.target.backend import Backend, ConditionLaw, Summary
 
 _LONGEST_STATEMENT = 120
 
 
-def build(recipe: Recipe, proofs: Path | None = None, progress: Callable[[str], None] = lambda _: None) -> Backend:
+def build(
+    options: BuildOptions, proofs: Path | None = None, progress: Callable[[str], None] = lambda _: None
+) -> Backend:
     """`proofs` is the folder of the proof cache, and `progress` hears of each stage as it starts."""
     cache = ProofCache(proofs) if proofs else None
     progress("reading the description")
-    machine = load_machine(recipe.description)
+    machine = load_machine(options.description)
     storage, conventions = machine.storage, machine.conventions
     if conventions is None:
         message = "a back end needs a `conventions:` block, with at least `stack_pointer` and `calling C`"
-        raise error(Position(str(recipe.description), 1, 1), message)
-    instructions = choose_instructions(machine, recipe.groups, recipe.without)
+        raise error(Position(str(options.description), 1, 1), message)
+    instructions = choose_instructions(machine, options.groups, options.without)
 
     progress("proving the laws")
-    laws = [*load_laws(recipe.laws, storage.word), *machine.laws]
+    laws = [*load_laws(options.laws, storage.word), *machine.laws]
     proved = [law for law, verdict in zip(laws, require_laws(laws, cache)) if verdict.proved]
 
     progress("making the recognizer")
     analysed = analyse(machine, instructions, conventions)
 
     prover, rules = Prover(storage, cache), []
-    for path in recipe.rules:
+    for path in options.rules:
         progress(f"proving the rules of {path}")
         rules += rules_from_file(path, machine, analysed, prover)
 

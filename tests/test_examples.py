@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.interpreting import interpret_text
+from fuzz.harness import interpret_text, prepared_unit
 from tests.support.running import TARGETS, backend, run_text
 from tiler.interpreter.run import interpret
 from tiler.pipeline import Compilation
@@ -41,7 +41,7 @@ def test_as_lowered(example, word, big_endian):
 @pytest.mark.parametrize("example", WITHOUT_C, ids=name)
 def test_simulated(example, target):
     compilation = Compilation(backend(target))
-    unit = compilation.translate(example.read_text(), example.name)
+    unit = prepared_unit(compilation, example.read_text(), example.name)
     for procedure in unit.procedures:
         compilation.run_passes(procedure)
     outcome = interpret([unit], compilation.backend)

@@ -2,10 +2,10 @@
 
 import pytest
 
-from tests.support import random_programs
-from tests.support.interpreting import interpret_text
-from tests.support.random_procedures import program
-from tests.support.reduction import reduced
+from fuzz import programs as random_programs
+from fuzz.harness import interpret_text
+from fuzz.procedures import program
+from fuzz.reduction import reduced
 from tests.support.running import LEVELS, TARGETS, backend
 from tiler import passes
 from tiler.rtl.terms import number, substitute

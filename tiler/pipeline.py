@@ -7,14 +7,13 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
-from tiler.cmm.front import translate
-from tiler.diagnostics import Diagnostic, InputError
+from tiler.analysis.complexity_limits import is_tangled
 from tiler.emit.assembly import procedure_text, unit_text
-from tiler.optimize.tangles import is_tangled
-from tiler.parallel import forked_map, usable_cores
 from tiler.passes import UNIT_PASSES, UNIVERSAL, Pass, Solving, passes_of
 from tiler.rtl.graph import Procedure
 from tiler.rtl.unit import Unit
+from tiler.support.diagnostics import Diagnostic, InputError
+from tiler.support.parallel import forked_map, usable_cores
 from tiler.target.backend import Backend
 from tiler.verify import Verifier
 
@@ -60,25 +59,15 @@ class Compilation:
     def passes(self) -> list[Pass]:
         return passes_of(self.level, Solving(self.work, self.verdicts.append))
 
-    def translate(self, text: str, file: str) -> Unit:
-        if self.level == 3:
-            from tiler.select.universal.solver import library
+    def assembly(self, unit: Unit) -> str:
+        """Compile a unit, as a front end leaves it. The unit is changed on the way."""
+        texts = self.procedure_texts(unit)
+        with self.timing("emit"):
+            return unit_text(unit, self.backend, texts)
 
-            with self._timing(UNIVERSAL):
-                library()  # Once, before any worker is forked, and so that its absence is one error.
-        with self._timing("parse"):
-            unit = translate(text, file, self.backend.storage.word, self.backend.storage.big_endian)
-        for each in UNIT_PASSES:
-            if str(self.level) in each.levels:
-                with self._timing(each.name):
-                    each.run(unit, self.backend)
-        return unit
-
-    def assembly(self, text: str, file: str) -> str:
-        return self.finish(self.translate(text, file))
-
-    def finish(self, unit: Unit) -> str:
-        """Run each procedure of a translated unit through the passes, and give the assembly."""
+    def procedure_texts(self, unit: Unit) -> list[str]:
+        """Run every pass, and give the assembly of each procedure that is left."""
+        self.run_unit_passes(unit)
         outcomes = self._compile_all(unit)
         for each in outcomes:
             self.verdicts += each.verdicts
@@ -86,8 +75,18 @@ class Compilation:
                 self._charge(name, seconds)
         if faults := [fault for each in outcomes for fault in each.faults]:
             raise InputError(faults)
-        with self._timing("emit"):
-            return unit_text(unit, self.backend, [each.text for each in outcomes])
+        return [each.text for each in outcomes]
+
+    def run_unit_passes(self, unit: Unit) -> None:
+        if self.level == 3:
+            from tiler.universal.model.solver import library
+
+            with self.timing(UNIVERSAL):
+                library()  # Once, before any worker is forked, and so that its absence is one error.
+        for each in UNIT_PASSES:
+            if str(self.level) in each.levels:
+                with self.timing(each.name):
+                    each.run(unit, self.backend)
 
     def _compile_all(self, unit: Unit) -> list[_Outcome]:
         compile_one, sizes = partial(self._compile, unit), [_size(each) for each in unit.procedures]
@@ -124,7 +123,7 @@ class Compilation:
     @contextmanager
     def _running(self, name: str, procedure: Procedure) -> Iterator[None]:
         try:
-            with self._timing(name):
+            with self.timing(name):
                 yield
         except (InputError, BrokenPipeError):
             raise
@@ -134,7 +133,7 @@ class Compilation:
             ) from cause
 
     @contextmanager
-    def _timing(self, name: str) -> Iterator[None]:
+    def timing(self, name: str) -> Iterator[None]:
         start = time.perf_counter()
         yield
         self._charge(name, time.perf_counter() - start)

@@ -10,7 +10,7 @@ Once the frame is laid out: neither the frame pointer nor a late constant remain
 from collections.abc import Iterator
 from enum import IntEnum
 
-from tiler.optimize.effects import is_marker
+from tiler.analysis.effects import is_marker
 from tiler.rtl.graph import Block, Branch, ComputedGoto, Passing, Procedure, Transfer
 from tiler.rtl.operators import OPERATORS, type_fault
 from tiler.rtl.terms import BOOL, Term, goto, symbol

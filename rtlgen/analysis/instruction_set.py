@@ -8,8 +8,8 @@ from rtlgen.analysis.automaton import build_automaton
 from rtlgen.analysis.forms import alternative_forms, instruction_forms, is_special_case
 from rtlgen.analysis.modes import Factoring
 from rtlgen.description.machine import Constructor, Machine
-from tiler.diagnostics import Diagnostic, error
 from tiler.rtl.terms import Term
+from tiler.support.diagnostics import Diagnostic, error
 from tiler.target.conventions import Conventions
 from tiler.target.operands import RegisterOperand
 from tiler.target.recognizer import Recognizer

@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 
 from rtlgen.check.programs import Program
 from rtlgen.check.subject import Subject
-from tiler.diagnostics import error
+from tiler.support.diagnostics import error
 
 # The code is followed by this mark and a table of addresses, so no object-file format need be known.
 _MARK = "the addresses of the cases are: "

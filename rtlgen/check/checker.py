@@ -12,7 +12,7 @@ from rtlgen.check.programs import Program, ProgramMaker
 from rtlgen.check.subject import Subject
 from rtlgen.check.trial import Difference, run_trials
 from rtlgen.description.machine import Constructor, Machine
-from tiler.diagnostics import Diagnostic
+from tiler.support.diagnostics import Diagnostic
 
 _STATES_PER_INSTRUCTION = 100
 _LEAST_STATES_PER_CASE = 3

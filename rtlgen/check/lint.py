@@ -4,8 +4,8 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 
 from rtlgen.description.machine import Constructor, Machine
-from tiler.diagnostics import Diagnostic
 from tiler.rtl.terms import Term, make, substitute, subterms
+from tiler.support.diagnostics import Diagnostic
 
 
 def lint(machine: Machine, instructions: Sequence[Constructor]) -> list[Diagnostic]:

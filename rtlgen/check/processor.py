@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 from rtlgen.check.assembler import Image
 from rtlgen.description.machine import EmulatedRegister, Emulator
-from tiler.diagnostics import error
 from tiler.rtl.terms import Term, mask
+from tiler.support.diagnostics import error
 
 _PAGE = 4096
 _DATA_PAGES = 8

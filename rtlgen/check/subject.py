@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from rtlgen.description.machine import Machine
-from tiler.diagnostics import error
 from tiler.rtl.terms import Term
+from tiler.support.diagnostics import error
 from tiler.target.storage import Storage
 
 

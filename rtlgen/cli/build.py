@@ -6,11 +6,11 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from rtlgen.backends import built
+from rtlgen.build_options import BuildOptions, find_description
 from rtlgen.cli.console import comma_list, progress, refuse_to_overwrite, write_output
 from rtlgen.description.includes import source_files
-from rtlgen.recipe import Recipe, find_description
-from tiler.diagnostics import Diagnostic
+from rtlgen.driver.backends import built
+from tiler.support.diagnostics import Diagnostic
 from tiler.target.backend import Backend
 
 EXAMPLES = """\
@@ -35,12 +35,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     choices = tuple(arguments.groups), tuple(arguments.without)
-    recipe = Recipe(find_description(arguments.description), *choices, rules=tuple(arguments.rules))
-    refuse_to_overwrite(arguments.output, [*source_files(recipe.description), *recipe.rules])
-    if recipe.without:
-        _warn_of_idle_globs(recipe)
+    options = BuildOptions(find_description(arguments.description), *choices, rules=tuple(arguments.rules))
+    refuse_to_overwrite(arguments.output, [*source_files(options.description), *options.rules])
+    if options.without:
+        _warn_of_idle_globs(options)
     with progress(f"building {arguments.description}") as show:
-        backend, data = built(recipe, arguments.force, show)
+        backend, data = built(options, arguments.force, show)
     if arguments.output:
         write_output(arguments.output, data)
     facts = _facts(backend)
@@ -56,12 +56,12 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _warn_of_idle_globs(recipe: Recipe) -> None:
+def _warn_of_idle_globs(options: BuildOptions) -> None:
     # Imported here, so that a cached build with no `--without` does not load the generator.
     from rtlgen.analysis.instruction_set import idle_globs
     from rtlgen.description.load import load_machine
 
-    for warning in idle_globs(load_machine(recipe.description), recipe.without):
+    for warning in idle_globs(load_machine(options.description), options.without):
         print(warning, file=sys.stderr)
 
 

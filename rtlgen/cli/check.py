@@ -7,13 +7,13 @@ from dataclasses import asdict
 from typing import Any
 
 from rtlgen.analysis.instruction_set import choose_instructions
+from rtlgen.build_options import LAWS, find_description
 from rtlgen.check.checker import Mismatch, check_instructions
 from rtlgen.check.lint import lint
 from rtlgen.cli.console import comma_list
 from rtlgen.description.load import load_laws, load_machine
-from rtlgen.recipe import LAWS, find_description
 from rtlgen.search.lint import unreachable_laws
-from tiler.diagnostics import Diagnostic
+from tiler.support.diagnostics import Diagnostic
 
 EXAMPLES = """\
   rtlgen check my.rtl

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from rtlgen.cli.compiling import add_compiler_arguments, linker_inputs, read_unit, show_timings, start_compilation
 from rtlgen.cli.console import refuse_to_overwrite, write_output
+from rtlgen.driver.front_ends import compile_source
 
 EXAMPLES = """\
   rtlgen compile hello.cmm                  assembly for this computer, on standard output
@@ -45,7 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
     if product == _ASSEMBLY:
         unit = read_unit(first)
         compilation = start_compilation(arguments)
-        write_output(output, compilation.assembly(*unit).encode())
+        write_output(output, compile_source(compilation, *unit).encode())
         show_timings(arguments, compilation)
     else:
         write_output(output, _binary(arguments, product), executable=product == _EXECUTABLE)
@@ -64,17 +65,17 @@ def _binary(arguments: argparse.Namespace, product: str) -> bytes:
     """Made in a scratch folder, so that a tool that fails leaves the old output alone."""
     from tempfile import TemporaryDirectory
 
-    from rtlgen import toolchain
+    from rtlgen.driver import toolchain
 
     with TemporaryDirectory(prefix="rtlgen-") as folder:
         made = Path(folder, "output.o")
         if product == _OBJECT:
             unit = read_unit(arguments.files[0])
             compilation = start_compilation(arguments)
-            toolchain.assemble(compilation.backend, compilation.assembly(*unit), made)
+            toolchain.assemble(compilation.backend, compile_source(compilation, *unit), made)
         else:
             inputs = linker_inputs(arguments.files)
             compilation = start_compilation(arguments)
-            toolchain.link(compilation.backend, inputs, made, compilation.assembly, Path(folder))
+            toolchain.link(compilation, inputs, made, Path(folder))
         show_timings(arguments, compilation)
         return made.read_bytes()

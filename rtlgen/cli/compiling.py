@@ -6,16 +6,16 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from rtlgen.backends import load_backend
+from rtlgen.build_options import shipped_names
 from rtlgen.cli.console import comma_list, progress
-from rtlgen.host import host_target
-from rtlgen.recipe import shipped_names
-from tiler.diagnostics import each_in_turn
-from tiler.passes import PASSES
+from rtlgen.driver.backends import load_backend
+from rtlgen.driver.host import host_target
+from tiler.passes import FORMER_NAMES, PASSES
 from tiler.pipeline import DEFAULT_LEVEL, DEFAULT_WORK, LEVELS, Compilation
 from tiler.rtl.graph import Procedure
 from tiler.rtl.listing import listing
-from tiler.source import LARGEST_FILE, decode_source, read_source
+from tiler.support.diagnostics import each_in_turn
+from tiler.support.source import LARGEST_FILE, decode_source, read_source
 
 _STANDARD_INPUT = "<stdin>"
 _PASS_NAMES = tuple(dict.fromkeys(each.name for each in PASSES))
@@ -42,7 +42,7 @@ def add_compiler_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dump",
         type=_passes,
-        default=(),
+        default={},
         metavar="PASS,…",
         help=f"show each procedure on standard error after these passes: all, {', '.join(_PASS_NAMES)}",
     )
@@ -62,11 +62,13 @@ def _work(text: str) -> float:
     raise argparse.ArgumentTypeError(f"expected a number above 0, such as {DEFAULT_WORK}, not '{text}'")
 
 
-def _passes(text: str) -> tuple[str, ...]:
-    for name in comma_list(text):
-        if name not in ("all", *_PASS_NAMES):
+def _passes(text: str) -> dict[str, str]:
+    """Each pass to dump, and what the user calls it."""
+    names = comma_list(text)
+    for name in names:
+        if name not in ("all", *_PASS_NAMES, *FORMER_NAMES):
             raise argparse.ArgumentTypeError(f"there is no pass '{name}'; choose from all, {', '.join(_PASS_NAMES)}")
-    return _PASS_NAMES if "all" in comma_list(text) else comma_list(text)
+    return {FORMER_NAMES.get(name, name): name for name in (_PASS_NAMES if "all" in names else names)}
 
 
 def read_unit(name: str) -> tuple[str, str]:
@@ -77,7 +79,7 @@ def read_unit(name: str) -> tuple[str, str]:
 
 
 def linker_inputs(names: list[str]) -> list[Path | tuple[str, str]]:
-    from rtlgen.toolchain import opened
+    from rtlgen.driver.toolchain import opened
 
     return each_in_turn(lambda name: read_unit(name) if name == "-" else opened(Path(name)), names)
 
@@ -85,7 +87,7 @@ def linker_inputs(names: list[str]) -> list[Path | tuple[str, str]]:
 def start_compilation(arguments: argparse.Namespace) -> Compilation:
     def dump(name: str, procedure: Procedure) -> None:
         if name in arguments.dump:
-            print(f"// after {name}\n{listing(procedure)}", file=sys.stderr)
+            print(f"// after {arguments.dump[name]}\n{listing(procedure)}", file=sys.stderr)
 
     target = host_target() if arguments.target is None else arguments.target
     with progress(f"building {target}") as show:
@@ -99,4 +101,4 @@ def show_timings(arguments: argparse.Namespace, compilation: Compilation) -> Non
         for verdict in compilation.verdicts:
             print(verdict, file=sys.stderr)
         for name, seconds in (*compilation.seconds.items(), ("total", sum(compilation.seconds.values()))):
-            print(f"{name:<12}{seconds:8.3f} s", file=sys.stderr)
+            print(f"{name:<24}{seconds:8.3f} s", file=sys.stderr)

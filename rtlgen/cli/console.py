@@ -7,8 +7,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from tiler.cache import write_atomically
-from tiler.diagnostics import error
+from tiler.support.cache import write_atomically
+from tiler.support.diagnostics import error
 
 
 def comma_list(text: str) -> tuple[str, ...]:

@@ -4,13 +4,13 @@ import argparse
 import re
 from difflib import get_close_matches
 
-from rtlgen.backends import load_backend
 from rtlgen.cli.console import progress
 from rtlgen.description.load import parse_rtl
+from rtlgen.driver.backends import load_backend
 from rtlgen.explain.recognition import explain_rtl
 from rtlgen.explain.tiles import explain_tile
-from tiler.diagnostics import error
 from tiler.rtl.terms import BOOL, assign, goto, symbol, temp
+from tiler.support.diagnostics import error
 from tiler.target.backend import Backend
 from tiler.target.shapes import TARGET, tile_shapes
 

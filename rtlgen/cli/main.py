@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from tiler.diagnostics import InputError
+from tiler.support.diagnostics import InputError
 
 # Each is a module beside this one, imported only when it is the one asked for.
 _COMMANDS = {

@@ -2,11 +2,11 @@
 
 import argparse
 
-from rtlgen.backends import load_backend
 from rtlgen.cli.console import progress, refuse_to_overwrite, write_output
+from rtlgen.driver.backends import load_backend
 from rtlgen.report.page import Program, report_page
 from tiler.pipeline import DEFAULT_LEVEL, LEVELS
-from tiler.source import read_source
+from tiler.support.source import read_source
 
 EXAMPLES = """\
   rtlgen report my.rtl -o my.html              what the search found for a description

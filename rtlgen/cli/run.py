@@ -9,9 +9,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from rtlgen.cli.compiling import add_compiler_arguments, linker_inputs, show_timings, start_compilation
-from rtlgen.toolchain import Input, launcher, link
-from tiler.diagnostics import error
+from rtlgen.driver.toolchain import Input, launcher, link
 from tiler.pipeline import Compilation
+from tiler.support.diagnostics import error
 
 EXAMPLES = """\
   rtlgen run hello.cmm
@@ -38,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
         return _simulate(arguments, compilation, inputs)
     with TemporaryDirectory(prefix="rtlgen-") as folder:
         executable = Path(folder, Path(arguments.files[0]).stem + ".out")
-        link(compilation.backend, inputs, executable, compilation.assembly, Path(folder))
+        link(compilation, inputs, executable, Path(folder))
         show_timings(arguments, compilation)
         status = subprocess.call([*launcher(compilation.backend), executable, *arguments.program_arguments])
     if status < 0:
@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _simulate(arguments: argparse.Namespace, compilation: Compilation, inputs: list[Input]) -> int:
-    from rtlgen.simulation import simulate
+    from rtlgen.simulate.programs import simulate
 
     for each in inputs:
         if isinstance(each, Path):

@@ -9,17 +9,17 @@ from pathlib import Path
 from typing import Any
 
 from rtlgen.analysis.instruction_set import choose_instructions, idle_globs
+from rtlgen.build_options import BuildOptions, find_description
 from rtlgen.cli.console import comma_list, progress, refuse_to_overwrite, write_output
 from rtlgen.description.load import load_machine, source_files
-from rtlgen.recipe import Recipe, find_description
 from rtlgen.synthesis import patterns
 from rtlgen.synthesis.instructions import instruction_set
 from rtlgen.synthesis.jobs import Journal, Runner, cluster_workers, local_workers
 from rtlgen.synthesis.library import Request, synthesize
 from rtlgen.synthesis.proving import Findings, Prover
 from rtlgen.synthesis.rule_file import rules_text
-from tiler.cache import cache_folder
-from tiler.diagnostics import Diagnostic, error
+from tiler.support.cache import cache_folder
+from tiler.support.diagnostics import Diagnostic, error
 from tiler.target.rules import Rule, subject
 
 EXAMPLES = """\
@@ -62,12 +62,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    recipe = Recipe(find_description(arguments.description), tuple(arguments.groups), tuple(arguments.without))
-    machine = load_machine(recipe.description)
-    _check_output(arguments, recipe)
-    for warning in idle_globs(machine, recipe.without):
+    options = BuildOptions(find_description(arguments.description), tuple(arguments.groups), tuple(arguments.without))
+    machine = load_machine(options.description)
+    _check_output(arguments, options)
+    for warning in idle_globs(machine, options.without):
         print(warning, file=sys.stderr)
-    chosen = instruction_set(machine, choose_instructions(machine, recipe.groups, recipe.without), arguments.cost)
+    chosen = instruction_set(machine, choose_instructions(machine, options.groups, options.without), arguments.cost)
     request = Request(
         arguments.ir_size,
         arguments.isa_size,
@@ -77,7 +77,7 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.lean,
         arguments.smallest,
     )
-    name = hashlib.sha256(repr((recipe.digest(), request, arguments.cost)).encode()).hexdigest()[:32]
+    name = hashlib.sha256(repr((options.digest(), request, arguments.cost)).encode()).hexdigest()[:32]
     journal = Journal(cache_folder() / "synthesis" / name)
     workers = cluster_workers(arguments.scheduler) if arguments.scheduler else local_workers(arguments.jobs)
     with workers as executor, progress(f"synthesizing for {arguments.description}") as show:
@@ -99,9 +99,9 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _check_output(arguments: argparse.Namespace, recipe: Recipe) -> None:
+def _check_output(arguments: argparse.Namespace, options: BuildOptions) -> None:
     """A long run should not be the way to learn that its result has nowhere to go."""
-    refuse_to_overwrite(arguments.output, source_files(recipe.description))
+    refuse_to_overwrite(arguments.output, source_files(options.description))
     if arguments.output == "-" and arguments.json:
         arguments.usage_error("-o - and --json would both write to standard output")
     if arguments.output and not (folder := Path(arguments.output).parent).is_dir():

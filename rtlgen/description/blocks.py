@@ -5,10 +5,10 @@ from contextlib import contextmanager
 
 from rtlgen.description.expressions import Evaluator
 from rtlgen.description.faults import DEEPEST_BLOCK, MOST_MEMBERS, Consequence, Exhausted, Fault, Report
-from rtlgen.description.syntax import Declaration
+from rtlgen.description.parsing.syntax import Declaration
 from rtlgen.description.values import Function, Scope, Value, as_truth
-from tiler.diagnostics import Position
 from tiler.rtl.terms import Term
+from tiler.support.diagnostics import Position
 
 Handler = Callable[[Declaration, Scope], None]
 """Takes the declarations that are particular to a kind of block."""

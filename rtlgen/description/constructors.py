@@ -8,8 +8,8 @@ from rtlgen.description.expressions import Evaluator
 from rtlgen.description.faults import Fault
 from rtlgen.description.machine import Constructor
 from rtlgen.description.operands import Operands
+from rtlgen.description.parsing.syntax import Node
 from rtlgen.description.strings import spelling
-from rtlgen.description.syntax import Node
 from rtlgen.description.templates import as_template, fields, mnemonic
 from rtlgen.description.values import Scope, Value, as_integer
 from rtlgen.description.widths import survey

@@ -7,10 +7,8 @@ import os
 import re
 from pathlib import Path
 
-from rtlgen.description import tools
 from rtlgen.description.blocks import Handler, Reader
 from rtlgen.description.constructors import ConstructorBuilder
-from rtlgen.description.conventions import ConventionsBuilder
 from rtlgen.description.expressions import Evaluator
 from rtlgen.description.faults import Fault, Report
 from rtlgen.description.includes import included_path
@@ -19,17 +17,19 @@ from rtlgen.description.machine import Constructor, GraphLaw, Law, Machine
 from rtlgen.description.modes import Modes
 from rtlgen.description.operands import Operands
 from rtlgen.description.operators import DescribedOperator, relocation
-from rtlgen.description.parser import parse_file
+from rtlgen.description.parsing.parser import parse_file
+from rtlgen.description.parsing.syntax import Declaration, Node
+from rtlgen.description.platform import tools
+from rtlgen.description.platform.conventions import ConventionsBuilder
+from rtlgen.description.platform.rounding import with_rounding_mode
+from rtlgen.description.platform.settings import Settings
 from rtlgen.description.registers import Registers
-from rtlgen.description.rounding import with_rounding_mode
-from rtlgen.description.settings import Settings
 from rtlgen.description.storage import declare_space
-from rtlgen.description.syntax import Declaration, Node
 from rtlgen.description.values import Scope, as_integer
-from tiler.diagnostics import InputError, Position
 from tiler.rtl.operators import OPERATORS
 from tiler.rtl.terms import leaves
-from tiler.source import read_source
+from tiler.support.diagnostics import InputError, Position
+from tiler.support.source import read_source
 from tiler.target.storage import Storage
 
 _IN_LAWS = ("include", "rtlop", "variable", "constant", "law", "graph_law")

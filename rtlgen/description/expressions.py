@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 from rtlgen.description import builtins, effects, strings
 from rtlgen.description.faults import MOST_STEPS, Consequence, Exhausted, Fault, count, suggestion
+from rtlgen.description.parsing.syntax import Node
 from rtlgen.description.registers import Registers
-from rtlgen.description.syntax import Node
 from rtlgen.description.values import (
     Effects,
     Function,
@@ -28,9 +28,9 @@ from rtlgen.description.values import (
     splice,
 )
 from rtlgen.description.widths import agree, application, fit, settle
-from tiler.diagnostics import Position
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import BOOL, Term, memory, pc, undefined
+from tiler.support.diagnostics import Position
 
 T = TypeVar("T")
 

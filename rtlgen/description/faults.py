@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-from tiler.diagnostics import Diagnostic, InputError, Position
+from tiler.support.diagnostics import Diagnostic, InputError, Position
 
 LARGEST_DESCRIPTION = 2**20
 """Characters in one file."""

@@ -4,9 +4,9 @@ import os
 from itertools import pairwise
 from pathlib import Path
 
-from rtlgen.description.layout import scan
-from tiler.diagnostics import InputError, Position
-from tiler.source import read_source
+from rtlgen.description.parsing.lexer import scan
+from tiler.support.diagnostics import InputError, Position
+from tiler.support.source import read_source
 
 _PACKAGE = Path(__file__).parents[1]
 

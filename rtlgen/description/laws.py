@@ -6,7 +6,7 @@ from rtlgen.description.blocks import Reader, label
 from rtlgen.description.effects import check_readable, effect_terms, together
 from rtlgen.description.faults import Consequence, Fault
 from rtlgen.description.machine import GraphLaw, Law
-from rtlgen.description.syntax import Declaration, Node
+from rtlgen.description.parsing.syntax import Declaration, Node
 from rtlgen.description.values import Scope, describe, describe_width
 from rtlgen.description.widths import agree, survey
 from tiler.rtl.terms import Term, parallel, parameter, variable

@@ -8,7 +8,7 @@ from pathlib import Path
 from rtlgen.description.includes import source_files
 from rtlgen.description.machine import GraphLaw, Law, Machine
 from tiler.rtl.terms import Term
-from tiler.source import read_source
+from tiler.support.source import read_source
 from tiler.target.backend import Backend
 
 __all__ = ["load_laws", "load_machine", "parse_rtl", "source_files"]

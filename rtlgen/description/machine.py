@@ -6,8 +6,8 @@ register, and a guarded write to a register is a `select` between the new value 
 
 from dataclasses import dataclass, field
 
-from tiler.diagnostics import Position
 from tiler.rtl.terms import TRUE, Term
+from tiler.support.diagnostics import Position
 from tiler.target.conventions import Conventions
 from tiler.target.operands import Operand, Template
 from tiler.target.storage import Storage

@@ -10,7 +10,7 @@ from rtlgen.description.effects import place_kinds
 from rtlgen.description.faults import DEEPEST_MODE, MOST_FORMS, Consequence, Fault, either
 from rtlgen.description.machine import Constructor
 from rtlgen.description.operands import Operands
-from rtlgen.description.syntax import Declaration, Node
+from rtlgen.description.parsing.syntax import Declaration, Node
 from rtlgen.description.values import Indexed, Scope, Value, as_list, mismatch
 from tiler.rtl.terms import Term, variable
 from tiler.target.operands import ModeOperand

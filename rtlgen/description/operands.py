@@ -6,7 +6,7 @@ from rtlgen.description.expressions import Evaluator
 from rtlgen.description.faults import Fault
 from rtlgen.description.machine import Relocation
 from rtlgen.description.operators import check_reads
-from rtlgen.description.syntax import Node
+from rtlgen.description.parsing.syntax import Node
 from rtlgen.description.values import Function, Scope, Value, as_integer, as_registers, as_width, mismatch
 from tiler.rtl.terms import BOOL, TRUE, Term, parameter, substitute, variable
 from tiler.target.operands import ConstantOperand, ModeOperand, Operand, RegisterOperand

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from rtlgen.description.expressions import Evaluator, parameter_types
 from rtlgen.description.faults import Fault
 from rtlgen.description.machine import Relocation
-from rtlgen.description.syntax import Node
+from rtlgen.description.parsing.syntax import Node
 from rtlgen.description.templates import as_template, fields
 from rtlgen.description.values import Function, Scope, Value
 from rtlgen.description.widths import agree, fit, survey
-from tiler.diagnostics import Position
 from tiler.rtl.terms import BOOL, Term, described, formal
+from tiler.support.diagnostics import Position
 
 
 def check_reads(term: Term, allowed: Sequence[Term], rule: str, position: Position) -> None:

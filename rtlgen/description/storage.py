@@ -3,8 +3,8 @@
 from rtlgen.description.expressions import Evaluator
 from rtlgen.description.faults import MOST_REGISTERS, Fault, count, suggestion
 from rtlgen.description.operators import check_reads
+from rtlgen.description.parsing.syntax import Node
 from rtlgen.description.registers import DeclaredSpace
-from rtlgen.description.syntax import Node
 from rtlgen.description.templates import check_text
 from rtlgen.description.values import Scope, Value, as_integer, as_string, as_width, as_words
 from tiler.rtl.terms import formal

@@ -8,17 +8,17 @@ from rtlgen.description.blocks import Reader
 from rtlgen.description.effects import check_readable, effect_terms, together
 from rtlgen.description.expressions import Evaluator
 from rtlgen.description.faults import Fault, Report, suggestion
-from rtlgen.description.layout import PROGRAM_TOKEN, scan
 from rtlgen.description.machine import Machine
-from rtlgen.description.parser import parse_meaning
+from rtlgen.description.parsing.lexer import PROGRAM_TOKEN, scan
+from rtlgen.description.parsing.parser import parse_meaning
+from rtlgen.description.parsing.syntax import Node
+from rtlgen.description.platform.rounding import rounding_mode
 from rtlgen.description.registers import Registers
-from rtlgen.description.rounding import rounding_mode
-from rtlgen.description.syntax import Node
 from rtlgen.description.values import Effects, Function, Open, Scope, Value
 from rtlgen.description.widths import fit
-from tiler.diagnostics import Position
 from tiler.rtl import floats, terms
 from tiler.rtl.terms import Term
+from tiler.support.diagnostics import Position
 from tiler.target.backend import Backend
 
 _TEMPORARY = re.compile(r"([tf])([0-9]{1,9})")

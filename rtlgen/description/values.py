@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 from rtlgen.description.faults import LONGEST_LIST, WIDEST, Consequence, Fault, count
-from tiler.diagnostics import Position
 from tiler.rtl.terms import BOOL, Term
+from tiler.support.diagnostics import Position
 from tiler.target.operands import Template
 
 

@@ -7,8 +7,8 @@ from rtlgen.proof.cache import ProofCache
 from rtlgen.proof.parallel import in_parallel
 from rtlgen.proof.refinement import Claim, Verdict, settle
 from rtlgen.proof.registers import RegisterFile
-from tiler.diagnostics import Diagnostic, InputError
 from tiler.rtl.terms import Term, assign, leaves, parallel, variable
+from tiler.support.diagnostics import Diagnostic, InputError
 from tiler.target.tiles import Label
 
 _NO_OVERLAPS = RegisterFile(None)

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from itertools import groupby
 from xml.etree.ElementTree import Element
 
+from rtlgen.driver.front_ends import lower_source
 from rtlgen.report.markup import html
-from tiler.emit.assembly import procedure_text
 from tiler.pipeline import Compilation
 from tiler.rtl.graph import Procedure
 from tiler.rtl.listing import listing
@@ -22,8 +22,8 @@ def procedure_panels(backend: Backend, text: str, file: str, level: int) -> Iter
         listings.setdefault(procedure.name, []).append((name, listing(procedure)))
 
     compilation = Compilation(backend, level, after_pass=record)
-    unit = compilation.translate(text, file)
-    compilation.finish(unit)
+    unit = lower_source(compilation, text, file)
+    texts = compilation.procedure_texts(unit)
     if not unit.procedures:
         yield html.p("This file has no procedures.")
     for index, procedure in enumerate(unit.procedures):
@@ -31,7 +31,7 @@ def procedure_panels(backend: Backend, text: str, file: str, level: int) -> Iter
         for name, after in listings[procedure.name]:
             columns.append(_column(name, after, before) if after != before else _unchanged(name))
             before = after
-        columns.append(_column("assembly", procedure_text(procedure, backend, unit), ""))
+        columns.append(_column("assembly", texts[index], ""))
         yield html.details(
             html.summary(procedure.name, html.small(str(procedure.position))),
             html.div(columns, class_="passes scrolls"),

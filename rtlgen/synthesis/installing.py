@@ -16,10 +16,10 @@ from rtlgen.synthesis.default_library import hides_operator
 from rtlgen.synthesis.library import merged
 from rtlgen.synthesis.proving import Prover
 from rtlgen.synthesis.rule_file import parse_rules
-from tiler.diagnostics import Diagnostic, InputError
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import BOOL, TRUE, Term, effect_parts, leaves, substitute, with_args
-from tiler.source import read_source
+from tiler.support.diagnostics import Diagnostic, InputError
+from tiler.support.source import read_source
 from tiler.target.rules import Rule, add_rule, subject
 from tiler.target.tiles import Tile
 

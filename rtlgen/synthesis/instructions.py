@@ -16,7 +16,6 @@ from rtlgen.synthesis.enumeration import Component
 from rtlgen.synthesis.patterns import inputs, result, tidied
 from rtlgen.synthesis.samples import MANY, Input, sampled_columns
 from rtlgen.synthesis.vectors import evaluate
-from tiler.diagnostics import error
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import (
@@ -36,6 +35,7 @@ from tiler.rtl.terms import (
     temp,
 )
 from tiler.rtl.usage import usage
+from tiler.support.diagnostics import error
 from tiler.target.conventions import Conventions
 from tiler.target.operands import ModeOperand, RegisterOperand
 from tiler.target.rules import Rule

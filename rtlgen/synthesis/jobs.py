@@ -19,8 +19,8 @@ from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any
 
-from tiler.cache import write_atomically
-from tiler.diagnostics import error
+from tiler.support.cache import write_atomically
+from tiler.support.diagnostics import error
 
 Job = Callable[[], Any]
 

@@ -13,8 +13,8 @@ from rtlgen.synthesis.many_to_many import Problem, lowest_cost_rules
 from rtlgen.synthesis.many_to_one import smallest_patterns
 from rtlgen.synthesis.proving import Findings, Prover
 from rtlgen.synthesis.vocabulary import choose_vocabulary
-from tiler.diagnostics import error
 from tiler.rtl.usage import usage
+from tiler.support.diagnostics import error
 from tiler.target.rules import Rule, subject
 
 

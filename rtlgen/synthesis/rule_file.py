@@ -12,9 +12,9 @@ from rtlgen.description.load import parse_rtl
 from rtlgen.description.machine import Machine
 from rtlgen.synthesis import patterns
 from rtlgen.synthesis.proving import Findings
-from tiler.diagnostics import Diagnostic, InputError, Position, error
 from tiler.rtl.terms import INTEGER, TRUE, Term, effect_parts, leaves, make, parameter, substitute
 from tiler.rtl.usage import usage
+from tiler.support.diagnostics import Diagnostic, InputError, Position, error
 from tiler.target.conventions import units
 from tiler.target.rules import Rule
 from tiler.target.shapes import TARGET

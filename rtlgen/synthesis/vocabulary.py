@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from rtlgen.synthesis.enumeration import Component
-from tiler.diagnostics import error
 from tiler.rtl.operators import MIRRORED, OPERATORS, apply
 from tiler.rtl.terms import Term, formal, mask, number, subterms
+from tiler.support.diagnostics import error
 
 _USUAL = ("add", "sub", "mul", "neg", "and", "or", "xor", "com", "shl", "shrl", "shra", "rotl", "rotr")
 _USUAL_CONSTANTS = (0, 1, -1)

@@ -5,7 +5,7 @@ from pathlib import Path
 from textwrap import dedent
 
 from rtlgen.description.elaboration import Elaboration
-from tiler.diagnostics import InputError
+from tiler.support.diagnostics import InputError
 
 SHIPPED = Path(__file__).parents[2] / "descriptions"
 

@@ -1,14 +1,6 @@
 """Running C-- text on the interpreter, straight after lowering."""
 
-from tiler.cmm.front import translate
-from tiler.interpreter.run import interpret
-from tiler.target.storage import Storage
-
-
-def interpret_text(*texts, word=32, big_endian=False, **options):
-    """Each text is a unit."""
-    units = [translate(text, "test.cmm", word, big_endian) for text in texts]
-    return interpret(units, Storage(word, big_endian, {}), **{"strict": True, **options})
+from fuzz.harness import interpret_text
 
 
 def printed(body, declarations="", **options):

@@ -2,10 +2,10 @@
 
 from collections import Counter
 
-from tests.support.interpreting import interpret_text
+from fuzz.harness import interpret_text, prepared_unit
 from tests.support.running import backend
+from tiler.analysis.loops import Loops
 from tiler.interpreter.run import interpret
-from tiler.optimize.loops import Loops
 from tiler.pipeline import Compilation
 from tiler.rtl.terms import subterms
 from tiler.verify import Verifier
@@ -20,7 +20,7 @@ def after(name, text, calls=(), target="arm"):
     text = f"""import printf; export main, f; section "rodata" {{ format: bits8[] "%lx \\0"; }}
         foreign "C" main() {{ word x, pointer; pointer = f; {shown} return (0::bits32); }} {text}"""
     compilation = Compilation(machine, 2)
-    unit = compilation.translate(text, "test.cmm")
+    unit = prepared_unit(compilation, text, "test.cmm")
     passes = compilation.passes()
     for each in passes[: [each.name for each in passes].index(name) + 1]:
         for procedure in unit.procedures:

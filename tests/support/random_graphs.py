@@ -1,9 +1,9 @@
 """Random flow graphs, irreducible ones included, over a few temporaries."""
 
 from tests.support.term_notation import op
-from tiler.diagnostics import Position
 from tiler.rtl.graph import NATIVE, Block, Branch, Goto, Procedure, Return, Value
 from tiler.rtl.terms import assign, memory, number, temp
+from tiler.support.diagnostics import Position
 
 TEMPS = [temp(index, 32) for index in range(1, 7)]
 

@@ -3,13 +3,13 @@
 import subprocess
 from typing import NamedTuple
 
-from rtlgen.toolchain import launcher, link
-from tiler.diagnostics import Position
+from rtlgen.driver.toolchain import launcher, link
 from tiler.pipeline import Compilation
 from tiler.rtl.graph import C, Procedure
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import memory, number
 from tiler.rtl.unit import Unit
+from tiler.support.diagnostics import Position
 
 FIELDS, FIELD_BYTES = 13, 16
 
@@ -110,7 +110,7 @@ def run_jobs(backend, assembly, count, jobs, folder):
     (folder / "procedures.s").write_text(assembly)
     (folder / "mode.cmm").write_text(_MODE_READER)
     inputs = [folder / name for name in ("driver.c", "procedures.s", "mode.cmm")]
-    link(backend, inputs, folder / "program", Compilation(backend).assembly, folder)
+    link(Compilation(backend), inputs, folder / "program", folder)
     requests = b"".join(bytes([*divmod(job.procedure, 256), job.mode]) + initial_record(job, order) for job in jobs)
     output = subprocess.run(
         [*launcher(backend), folder / "program"], input=requests, stdout=subprocess.PIPE, check=True, timeout=300

@@ -1,19 +1,30 @@
 """Looking at a procedure part of the way through the pipeline."""
 
+from fuzz.harness import prepared_unit
 from tests.support.running import backend
-from tiler.optimize.effects import exit_rtl
-from tiler.optimize.loops import Loops
+from tiler.analysis.effects import exit_rtl
+from tiler.analysis.loops import Loops
 from tiler.pipeline import Compilation
 from tiler.rtl.graph import Branch
 from tiler.verify import Verifier
 
-_MACHINE_PASSES = ("lower", "expose", "clean", "widen", "tile", "calls", "combine", "allocate", "tidy")
+_MACHINE_PASSES = (
+    "lower",
+    "safepoints",
+    "simplify-cfg",
+    "widen",
+    "tile",
+    "call-lowering",
+    "peephole",
+    "regalloc",
+    "post-regalloc",
+)
 
 
 def procedure_after(last, text, target, level):
     """The last procedure of the text after a pass. The global optimizer is left out, so the code is as written."""
     compilation = Compilation(backend(target), level)
-    procedure, verifier = compilation.translate(text, "test.cmm").procedures[-1], Verifier(backend(target))
+    procedure, verifier = prepared_unit(compilation, text, "test.cmm").procedures[-1], Verifier(backend(target))
     for each in compilation.passes():
         if each.name in _MACHINE_PASSES[: _MACHINE_PASSES.index(last) + 1]:
             (each.checked or each.run)(procedure, backend(target))

@@ -4,8 +4,8 @@ from functools import cache
 from itertools import permutations
 
 from rtlgen.analysis.instruction_set import choose_instructions
+from rtlgen.build_options import find_description
 from rtlgen.description.load import load_machine
-from rtlgen.recipe import find_description
 from rtlgen.synthesis.instructions import instruction_set
 from rtlgen.synthesis.jobs import Runner
 from rtlgen.synthesis.library import Request, synthesize

@@ -18,7 +18,7 @@ from tiler.rtl.operators import UndefinedError, apply
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import FLOAT, assign, effect_parts, leaves, mask, number, parameter, substitute, symbol, temp
 from tiler.rtl.usage import usage
-from tiler.select.expander import Expander
+from tiler.select.tiling.expander import Expander
 from tiler.target.shapes import ADDRESS, LARGEST_ADDEND, NUMBER, TARGET
 
 AFTER, CELL = 5, 10

@@ -1,14 +1,14 @@
 """Looking at what -O3 makes of a procedure `f`, and checking by running it that it still means the same."""
 
-from tests.support.interpreting import interpret_text
+from fuzz.harness import interpret_text, prepared_unit
 from tests.support.running import backend, run_text
 from tiler.allocate.splitting import copy_of
-from tiler.optimize.effects import exit_rtl
-from tiler.optimize.loops import Loops
+from tiler.analysis.effects import exit_rtl
+from tiler.analysis.loops import Loops
 from tiler.passes import UNIVERSAL
 from tiler.pipeline import Compilation
 from tiler.rtl.graph import Branch, Goto
-from tiler.select.universal.selection import pose_problem
+from tiler.universal.problem import pose_problem
 
 _DATA = """section "data" { align 8;
     first: bits32[] { 1::bits32, 0x7ffffff0::bits32, 0x80000001::bits32, 0xfe7f80ff::bits32, 5::bits32, 0::bits32 };
@@ -33,7 +33,9 @@ def runs_correctly(text, calls, target):
 
 
 def _f(compilation, text):
-    return next(each for each in compilation.translate(with_driver(text), "test.cmm").procedures if each.name == "f")
+    return next(
+        each for each in prepared_unit(compilation, with_driver(text), "test.cmm").procedures if each.name == "f"
+    )
 
 
 def compiled(text, target, level):

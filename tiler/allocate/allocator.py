@@ -8,19 +8,19 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from tiler.allocate.colouring import Colouring
-from tiler.allocate.costs import SpillCosts
-from tiler.allocate.demands import Demands
+from tiler.allocate.constraints import Demands
 from tiler.allocate.interference import Graph
-from tiler.allocate.pressure import hopeless_temps
-from tiler.allocate.recipes import Recipe, find_recipes
+from tiler.allocate.prespilling import hopeless_temps
 from tiler.allocate.redundancy import remove_redundant_moves
+from tiler.allocate.rematerialization import Recipe, find_recipes
 from tiler.allocate.rewriting import assign_registers, separate_results
 from tiler.allocate.slots import new_home, remove_dead_spills, share_homes, trimmed
+from tiler.allocate.spill_costs import SpillCosts
 from tiler.allocate.spilling import Spiller
 from tiler.allocate.splitting import Splitter, copy_of, remove_empty_bridges
-from tiler.optimize.dead_code import remove_dead_code
-from tiler.optimize.liveness import Liveness, always_live, live_temps, live_units
-from tiler.optimize.loops import Loops
+from tiler.analysis.liveness import Liveness, always_live, live_temps, live_units
+from tiler.analysis.loops import Loops
+from tiler.optimize.scalar.dead_code import remove_dead_code
 from tiler.rtl.graph import C, Procedure
 from tiler.rtl.terms import Term
 from tiler.rtl.usage import usage

@@ -6,10 +6,10 @@ values in registers. Between blocks, a forward analysis keeps the places that ho
 """
 
 from tiler.allocate.symbolic import UNDEFINED, Machine, Numbering
-from tiler.optimize.effects import exit_rtl, is_marker
-from tiler.optimize.liveness import liveness
-from tiler.optimize.renaming import mentioned
+from tiler.analysis.effects import exit_rtl, is_marker
+from tiler.analysis.liveness import liveness
 from tiler.rtl.graph import Block, Goto, Procedure, Transfer
+from tiler.rtl.renaming import mentioned
 from tiler.rtl.terms import Term, leaves, parallel
 from tiler.target.backend import Backend
 

@@ -6,11 +6,11 @@ is struck from the registers that the temporary is allowed.
 
 from typing import NamedTuple
 
-from tiler.allocate.demands import Demand, Demands
-from tiler.optimize.effects import exit_rtl
-from tiler.optimize.liveness import Liveness, exit_usage
-from tiler.optimize.renaming import mentioned
+from tiler.allocate.constraints import Demand, Demands
+from tiler.analysis.effects import exit_rtl
+from tiler.analysis.liveness import Liveness, exit_usage
 from tiler.rtl.graph import Block, Procedure
+from tiler.rtl.renaming import mentioned
 from tiler.rtl.terms import Term
 from tiler.rtl.usage import Usage, usage
 

@@ -7,8 +7,8 @@ to equal: another register, a constant or a spill slot.
 from collections.abc import Collection
 from heapq import heappop, heappush
 
-from tiler.optimize.effects import sole_assignment
-from tiler.optimize.liveness import exit_usage
+from tiler.analysis.effects import sole_assignment
+from tiler.analysis.liveness import exit_usage
 from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.terms import Term, leaves, substitute_reads
 from tiler.rtl.usage import usage

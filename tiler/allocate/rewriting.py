@@ -1,13 +1,13 @@
 """Two-address instructions before colouring, and the replacement of temporaries by registers after it."""
 
-from tiler.allocate.demands import Demands
-from tiler.optimize.effects import is_marker
-from tiler.optimize.liveness import always_live, units_after_each, units_before
-from tiler.optimize.renaming import renamed
+from tiler.allocate.constraints import Demands
+from tiler.analysis.effects import is_marker
+from tiler.analysis.liveness import always_live, units_after_each, units_before
 from tiler.rtl.graph import Procedure
+from tiler.rtl.renaming import renamed
 from tiler.rtl.terms import Term, assign, effect, parallel, substitute_reads
 from tiler.rtl.usage import usage
-from tiler.select.expander import Expander
+from tiler.select.tiling.expander import Expander
 from tiler.target.backend import Backend
 
 

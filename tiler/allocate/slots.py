@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from functools import cache
 
 from tiler.allocate.interference import Graph
-from tiler.optimize.liveness import solve_backward
+from tiler.analysis.liveness import solve_backward
 from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.terms import Term, leaves, memory, slot_address
 from tiler.rtl.usage import usage

@@ -4,15 +4,15 @@ A spilled temporary lives in a slot or is made again by its recipe. It becomes a
 instruction can take one; elsewhere a new temporary, which lives for an instruction or two, stands in.
 """
 
-from tiler.allocate.recipes import Recipe
-from tiler.optimize.effects import exit_rtl, is_marker, sole_assignment, with_exit_rtl
-from tiler.optimize.liveness import always_live, exit_usage, units_after_each, units_before
-from tiler.optimize.renaming import mentioned, renamed
+from tiler.allocate.rematerialization import Recipe
+from tiler.analysis.effects import exit_rtl, is_marker, sole_assignment, with_exit_rtl
+from tiler.analysis.liveness import always_live, exit_usage, units_after_each, units_before
 from tiler.rtl.graph import Block, Procedure
+from tiler.rtl.renaming import mentioned, renamed
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import Term, assign
 from tiler.rtl.usage import usage
-from tiler.select.expander import Expander
+from tiler.select.tiling.expander import Expander
 from tiler.target.backend import Backend
 
 

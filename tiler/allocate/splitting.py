@@ -6,12 +6,12 @@ It can then have a register where it is busy and a slot where it is idle. Coales
 
 from dataclasses import replace
 
-from tiler.optimize.liveness import Liveness
-from tiler.optimize.loops import TRIPS, Loop, Loops
-from tiler.optimize.renaming import in_order, mentioned, rename_block
+from tiler.analysis.liveness import Liveness
+from tiler.analysis.loops import TRIPS, Loop, Loops
 from tiler.rtl.graph import Block, Branch, Goto, Procedure
+from tiler.rtl.renaming import in_order, mentioned, rename_block
 from tiler.rtl.terms import Term, assign
-from tiler.select.expander import Expander
+from tiler.select.tiling.expander import Expander
 from tiler.target.backend import Backend
 
 _DEEPEST = 6

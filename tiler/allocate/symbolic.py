@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable
 from itertools import count
 from typing import NamedTuple
 
-from tiler.optimize.aliases import is_read_only
+from tiler.analysis.aliases import is_read_only
 from tiler.rtl.graph import Procedure
 from tiler.rtl.terms import Term, effect_parts, slot_address
 from tiler.target.backend import Backend

@@ -8,8 +8,8 @@ from tiler.cmm.report import quoted
 from tiler.cmm.scopes import INVALID, Entity, Kind
 from tiler.cmm.symbols import unquoted
 from tiler.cmm.syntax import Item, Token
-from tiler.cmm.tasks import Task, run
 from tiler.rtl.terms import BOOL, ROUNDING_MODE, Term, symbol, undefined
+from tiler.support.trampoline import Task, run
 
 ROUNDING_MODE_NAME = "IEEE 754 rounding mode"
 

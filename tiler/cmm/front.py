@@ -15,11 +15,11 @@ from tiler.cmm.report import Report, quoted
 from tiler.cmm.scopes import Entity, Kind, Scope
 from tiler.cmm.symbols import Symbols, global_symbol, section_name, unquoted
 from tiler.cmm.syntax import Item
-from tiler.cmm.tasks import Task, run
 from tiler.rtl.graph import Call
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import Term, memory, number, symbol, undefined
 from tiler.rtl.unit import Align, DataLabel, Datum, Unit, Zeros
+from tiler.support.trampoline import Task, run
 
 
 def translate(text: str, file: str, word: int, big_endian: bool) -> Unit:

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from tiler.cmm.report import quoted
 from tiler.rtl import floats
-from tiler.source import source_bytes
+from tiler.support.source import source_bytes
 
 WIDEST_LITERAL = 4096
 _LONGEST_NUMBER = 2000

@@ -113,3 +113,6 @@ def expand_float_comparison(x: Term, y: Term) -> Term:
     """The high bit of the outcome says "not less or equal", and the low bit "not greater or equal"."""
     high, low = (apply("zx", apply("bit", apply(name, x, y)), width=2) for name in ("fle", "fge"))
     return apply("xor", apply("or", apply("shl", high, number(1, 2)), low), number(3, 2))
+
+
+MACROS = {FLOAT_COMPARISON: expand_float_comparison}

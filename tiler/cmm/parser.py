@@ -13,7 +13,7 @@ from tiler.cmm import syntax
 from tiler.cmm.lexer import END, FAULT, fault, tokenize
 from tiler.cmm.report import Report, quoted
 from tiler.cmm.syntax import Item, Token
-from tiler.tables import load_tables
+from tiler.support.parser_tables import load_tables
 
 Build = Callable[[int, list[Any]], Any]
 """Makes a rule's value from its offset and the values of its symbols."""

@@ -1,20 +1,21 @@
 """Lowering one procedure: its names, its frame data, its statements and the checks on its flow."""
 
 from tiler.cmm import syntax
-from tiler.cmm.builder import Builder
 from tiler.cmm.context import Context
 from tiler.cmm.data import largest_size, lay_out
 from tiler.cmm.declarations import Declarations
 from tiler.cmm.expressions import Expressions
+from tiler.cmm.operators import MACROS
 from tiler.cmm.report import quoted
 from tiler.cmm.scopes import Entity, Kind, Scope
 from tiler.cmm.statements import Statements
 from tiler.cmm.syntax import Item
-from tiler.cmm.tasks import run
 from tiler.cmm.transfers import convention_named
+from tiler.rtl.builder import Builder
 from tiler.rtl.graph import Block, Call, CutTo, Procedure, Slot, Unreachable
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import Term, number, slot_address, symbol
+from tiler.support.trampoline import run
 
 
 class ProcedureLowering:
@@ -66,7 +67,7 @@ class ProcedureLowering:
         first_use = len(self.context.label_uses)
         self.declarations.resolve(self._new_variable)
         self._lay_out_stack_data()
-        builder = Builder(self.procedure, self.context.word, self.expressions.height)
+        builder = Builder(self.procedure, self.context.word, self.expressions.height, MACROS)
         statements = Statements(self.expressions, builder, self.context, self._labels)
         formals = zip(self._formals, self.definition.formals)
         builder.start(self._entry, tuple(statements.transfers.passed(each.term, node.kind) for each, node in formals))

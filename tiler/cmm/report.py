@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from itertools import accumulate
 
-from tiler.diagnostics import Diagnostic, InputError, Position
+from tiler.support.diagnostics import Diagnostic, InputError, Position
 
 MOST_ERRORS = 500
 _LONGEST_QUOTE = 48

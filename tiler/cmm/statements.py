@@ -1,17 +1,17 @@
 """Checking a procedure's statements and lowering them to its flow graph."""
 
 from tiler.cmm import syntax
-from tiler.cmm.builder import Builder
 from tiler.cmm.context import Context
 from tiler.cmm.expressions import Expressions, type_name
 from tiler.cmm.report import quoted
 from tiler.cmm.scopes import INVALID, Kind
-from tiler.cmm.switches import Run, dispatch
 from tiler.cmm.syntax import Expression, Item, Token
-from tiler.cmm.tasks import Task
 from tiler.cmm.transfers import Transfers
+from tiler.rtl.builder import Builder
 from tiler.rtl.graph import ComputedGoto, Goto, Unreachable
+from tiler.rtl.switch_lowering import Run, dispatch
 from tiler.rtl.terms import BOOL, Term, mask
+from tiler.support.trampoline import Task
 
 
 class Statements:

@@ -1,7 +1,6 @@
 """The statements that pass values: calls, jumps, returns, cuts and continuations."""
 
 from tiler.cmm import syntax
-from tiler.cmm.builder import Builder
 from tiler.cmm.context import Context
 from tiler.cmm.expressions import Expressions
 from tiler.cmm.report import Report, quoted
@@ -10,6 +9,7 @@ from tiler.cmm.symbols import unquoted
 from tiler.cmm.syntax import Expression, Token
 from tiler.cmm.variadic import FIXED_ARGUMENTS
 from tiler.rtl import floats
+from tiler.rtl.builder import Builder
 from tiler.rtl.graph import NATIVE, PARANOID_C, C, Call, CutTo, Return, TailCall, Value
 from tiler.rtl.terms import Term
 

@@ -1,1 +1,1 @@
-"""Calls, frames, branch relaxation and assembly text."""
+"""Branch relaxation, data and assembly text."""

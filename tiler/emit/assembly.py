@@ -6,11 +6,11 @@ Requires procedures whose branches are relaxed. Each procedure's text stands alo
 import math
 from collections.abc import Iterable, Iterator
 
+from tiler.abi.protocol import changeable_units
+from tiler.analysis.effects import is_marker
 from tiler.emit.data import PROCEDURE_TABLE, RELOCATED_CONSTANTS, code_section, data_lines, data_section
-from tiler.emit.protocol import changeable_units
+from tiler.emit.stack_maps import Tables
 from tiler.emit.symbols import Speller
-from tiler.emit.tables import Tables
-from tiler.optimize.effects import is_marker
 from tiler.rtl.graph import Block, Branch, Goto, Procedure, Transfer
 from tiler.rtl.terms import Term, goto, symbol
 from tiler.rtl.unit import Align, DataLabel, Datum, Unit

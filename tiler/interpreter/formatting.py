@@ -4,10 +4,10 @@ import math
 import re
 from collections.abc import Callable, Iterator
 
+from tiler.abi.placement import Passed
 from tiler.interpreter.state import Fault, Memory
 from tiler.rtl import floats
 from tiler.rtl.terms import mask, signed
-from tiler.target.placement import Passed
 
 _CONVERSION = re.compile(rb"%([-+ #0]*)(\*|\d*)(?:\.(\*|\d*))?(hh|h|ll|l|j|z|t|)(.?)", re.DOTALL)
 _REAL = b"eEfFgG"

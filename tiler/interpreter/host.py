@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import BinaryIO, NamedTuple
 
+from tiler.abi.placement import Passed, round_up
 from tiler.interpreter.formatting import formatted
 from tiler.interpreter.image import ALIGNMENT, Image
 from tiler.interpreter.state import Fault
@@ -11,7 +12,6 @@ from tiler.rtl.evaluate import evaluate
 from tiler.rtl.operators import OPERATORS, UndefinedError
 from tiler.rtl.terms import leaves, mask
 from tiler.target.conventions import Routine
-from tiler.target.placement import Passed, round_up
 
 Fetch = Callable[[Sequence[Passed], int | None], list[int]]
 """Gives a call's arguments, if it is told their types and, for a variadic call, how many are fixed."""

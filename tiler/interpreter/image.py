@@ -8,12 +8,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
+from tiler.abi.placement import round_up
 from tiler.interpreter.closures import Closures, Environment, Step
 from tiler.interpreter.state import Fault, Garbage, Memory, RegisterFile
 from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.terms import Term
 from tiler.rtl.unit import Align, DataLabel, Datum, Unit, Zeros
-from tiler.target.placement import round_up
 from tiler.target.storage import Storage
 
 ALIGNMENT = 16

@@ -5,6 +5,7 @@ Until its frame is laid out a procedure has no prologue or epilogue, so the inte
 
 from collections.abc import Sequence
 
+from tiler.abi.placement import Passed, Place, place, round_up
 from tiler.interpreter.closures import Environment
 from tiler.interpreter.execution import Execution
 from tiler.interpreter.host import Halt, Host, Result
@@ -14,7 +15,6 @@ from tiler.rtl.graph import Block, C, Transfer, Unreachable
 from tiler.rtl.terms import INTEGER, Term, mask, next_address, pc
 from tiler.target.backend import Backend
 from tiler.target.conventions import units
-from tiler.target.placement import Passed, Place, place, round_up
 
 _END = "the end of the program"
 _CALLER_FRAME = 1024

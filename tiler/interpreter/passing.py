@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
+from tiler.abi.placement import Passed, round_up
 from tiler.interpreter.closures import Closures, Environment
 from tiler.interpreter.execution import Execution
 from tiler.interpreter.host import Halt
@@ -10,7 +11,6 @@ from tiler.interpreter.image import ALIGNMENT, Leave, Node
 from tiler.interpreter.state import Fault
 from tiler.rtl.graph import Call, CutTo, Invocation, Return, Value
 from tiler.rtl.terms import mask
-from tiler.target.placement import Passed, round_up
 
 
 class PassingExecution(Execution):

@@ -1,1 +1,1 @@
-"""Dataflow analyses and machine-independent improvements, one file a pass."""
+"""The machine-independent optimizations, one file a pass."""

@@ -1,6 +1,6 @@
 """Making room on the edges of a flow graph."""
 
-from tiler.optimize.loops import Loop, Loops
+from tiler.analysis.loops import Loop, Loops
 from tiler.rtl.graph import Block, Branch, Exit, Goto, Procedure
 from tiler.rtl.terms import Term
 

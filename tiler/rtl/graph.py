@@ -13,8 +13,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
-from tiler.diagnostics import Position
 from tiler.rtl.terms import INTEGER, Term, map_reads, temp
+from tiler.support.diagnostics import Position
 
 DEEPEST_TERM = 24
 

@@ -26,6 +26,8 @@ address: never let the order of a set of terms reach the output.
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+Op = str
+
 BOOL = 0
 """The width of a truth value, which is not a bit vector."""
 

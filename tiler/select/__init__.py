@@ -1,1 +1,1 @@
-"""Instruction selection: widening, tiling and combining."""
+"""Instruction selection: widening, tiling and the peephole combiner."""

@@ -1,9 +1,10 @@
 """A back end: all that the compiler knows about a machine, as plain data."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from tiler.rtl.graph import Procedure
 from tiler.rtl.terms import Term
 from tiler.target.conventions import Conventions
 from tiler.target.recognizer import Recognizer
@@ -59,3 +60,7 @@ class Backend:
     @cached_property
     def recognizer(self) -> Recognizer:
         return Recognizer(self.tables, self.storage, self.conventions)
+
+
+Transformation = Callable[[Procedure, Backend], None]
+"""A pass, which changes the procedure in place."""

@@ -6,7 +6,7 @@ from itertools import permutations
 from tiler.rtl.operators import COMMUTATIVE
 from tiler.rtl.terms import Term
 from tiler.target.conventions import Conventions
-from tiler.target.encoding import Encoding
+from tiler.target.match import Encoding
 from tiler.target.operands import ConstantOperand, ModeOperand, RegisterOperand
 from tiler.target.solving import Values, solve
 from tiler.target.tables import Form

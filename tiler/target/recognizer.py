@@ -15,7 +15,7 @@ from typing import Any
 from tiler.rtl.terms import Term, effect, make, parallel, substitute, undefined
 from tiler.target.binding import Binder, cost
 from tiler.target.conventions import Conventions, units
-from tiler.target.encoding import Encoding, Writer
+from tiler.target.match import Encoding, Writer
 from tiler.target.operands import ConstantOperand, RegisterOperand, Template
 from tiler.target.storage import Storage
 from tiler.target.tables import NO_MATCH, Form, Tables, leaf_key, operator_key

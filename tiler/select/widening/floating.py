@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from tiler.rtl import floats
 from tiler.rtl.operators import OPERATORS, apply
 from tiler.rtl.terms import FLOAT, Term, assign, mask, number, with_args
-from tiler.select.covering import FLOAT_RESULTS
+from tiler.select.tiling.covering import FLOAT_RESULTS
 from tiler.select.widening import access, narrow, rounding, wide
 from tiler.select.widening.building import build, low_bits
 

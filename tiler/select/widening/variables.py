@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from tiler.rtl.graph import Invocation, Passing, Procedure, Value
 from tiler.rtl.operators import MIRRORED, OPERATORS
 from tiler.rtl.terms import Term
-from tiler.select.covering import FLOAT_RESULTS
+from tiler.select.tiling.covering import FLOAT_RESULTS
 from tiler.select.widening.narrow import OPERAND_FILLS, SIGNED_COMPARISONS, Fill, cheaper_fill
 from tiler.target.backend import Backend
 

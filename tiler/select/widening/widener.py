@@ -8,16 +8,16 @@ What is already widened comes out as it went in.
 
 from collections.abc import Callable, Sequence
 
-from tiler.diagnostics import InputError, error
 from tiler.rtl.graph import Branch, Value
 from tiler.rtl.operators import MIRRORED, apply
 from tiler.rtl.terms import FLOAT, INTEGER, ROUNDING_MODE, Term, assign, number, with_args
 from tiler.rtl.usage import usage
-from tiler.select.covering import ARITHMETIC, FLOAT_TESTS, TESTS, Covering
-from tiler.select.cursor import Cursor, may_fault
+from tiler.select.tiling.covering import ARITHMETIC, FLOAT_TESTS, TESTS, Covering
+from tiler.select.tiling.cursor import Cursor, may_fault
 from tiler.select.widening import access, derived, floating, narrow, rounding, wide
 from tiler.select.widening.building import build, low_bits
 from tiler.select.widening.narrow import Fill
+from tiler.support.diagnostics import InputError, error
 from tiler.target.backend import Backend
 
 

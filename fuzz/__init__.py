@@ -1,0 +1,1 @@
+"""Differential testers: random programs, compiled and run, against the interpreter."""

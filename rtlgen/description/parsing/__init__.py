@@ -1,0 +1,1 @@
+"""From the text of a description to its syntax tree."""

@@ -1,0 +1,1 @@
+"""Finding back ends, and running the tools that a description names."""

@@ -1,0 +1,76 @@
+"""Getting a back end: from a file, from the cache, or by building it."""
+
+import fcntl
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from rtlgen.build_options import BuildOptions, find_description, shipped_names
+from tiler.support.cache import cache_folder, write_atomically
+from tiler.support.diagnostics import error
+from tiler.target import file_format
+from tiler.target.backend import Backend
+
+Progress = Callable[[str], None]
+
+
+def _silent(stage: str) -> None:
+    pass
+
+
+def load_backend(target: str | Path, progress: Progress = _silent) -> Backend:
+    """The back end for a shipped machine's name, a description's path or a built file's path."""
+    if target not in shipped_names() and _is_built(target):
+        try:
+            return file_format.decode(Path(target).read_bytes())
+        except file_format.FormatError as fault:
+            raise error(None, f"cannot use the back end {target}: {fault}; make it again with `rtlgen build`") from None
+    return built(BuildOptions(find_description(target)), progress=progress)[0]
+
+
+def built(options: BuildOptions, force: bool = False, progress: Progress = _silent) -> tuple[Backend, bytes]:
+    """The back end and its file's contents, built only if the cache has no sound copy."""
+    path = cache_folder() / "backends" / f"{options.digest()}.backend"
+    if not force and (cached := _read_cached(path)):
+        return cached
+    with _only_builder(path):
+        # Another process may have built it while this one waited.
+        if not force and (cached := _read_cached(path)):
+            return cached
+        from rtlgen.build import build
+
+        data = file_format.encode(build(options, None if force else cache_folder() / "proofs", progress))
+        with suppress(OSError):  # Without a cache, every run builds; that is slow but right.
+            write_atomically(path, data)
+    return file_format.decode(data), data
+
+
+def _is_built(path: str | Path) -> bool:
+    """Whether a file is meant as a built back end, even a damaged one, rather than as a description."""
+    if not os.path.isfile(path) or str(path).endswith(".rtl"):
+        return False
+    try:
+        with open(path, "rb") as file:
+            start = file.read(len(file_format.MAGIC))
+    except OSError as failure:
+        raise error(None, f"cannot read {path}: {failure.strerror}") from None
+    return file_format.MAGIC.startswith(start) or str(path).endswith(".backend")
+
+
+def _read_cached(path: Path) -> tuple[Backend, bytes] | None:
+    try:
+        data = path.read_bytes()
+        return file_format.decode(data), data
+    except (OSError, file_format.FormatError):
+        return None
+
+
+@contextmanager
+def _only_builder(path: Path) -> Iterator[None]:
+    """Saves a parallel `make` from building one back end many times. The lock dies with its process."""
+    with ExitStack() as stack:
+        with suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            fcntl.flock(stack.enter_context(open(path.with_suffix(".lock"), "wb")), fcntl.LOCK_EX)
+        yield

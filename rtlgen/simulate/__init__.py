@@ -1,0 +1,1 @@
+"""Running instructions by their described meanings."""

@@ -1,0 +1,208 @@
+"""Applies the calling conventions.
+
+Requires a tiled procedure. Leaves no block parameters, and no exits but Goto, Branch, Transfer and
+Unreachable. The stack pointer does not move: what a transfer needs of it is noted for frame layout.
+
+A cut stores its arguments in the continuation and jumps to a landing block, where no register holds
+anything. An alternate return is a plain return with one more result, first, that says which it is.
+"""
+
+from dataclasses import replace
+
+from tiler.abi.callee_lowering import Departures
+from tiler.abi.passing import Mover, continuation_layout, continuation_register, plus, registers_of
+from tiler.abi.protocol import Protocol, changeable_units, result_units
+from tiler.rtl.graph import (
+    Block,
+    Branch,
+    Call,
+    CutTo,
+    Exit,
+    Goto,
+    Procedure,
+    Return,
+    Slot,
+    TailCall,
+    Transfer,
+    Value,
+)
+from tiler.rtl.terms import (
+    Term,
+    effect_parts,
+    leaves,
+    memory,
+    number,
+    parallel,
+    parameter,
+    slot_address,
+    symbol,
+    temp,
+)
+from tiler.target.backend import Backend
+from tiler.target.conventions import units
+from tiler.target.shapes import TARGET
+
+
+def apply_conventions(procedure: Procedure, backend: Backend) -> None:
+    _Conventions(procedure, backend).apply()
+
+
+class _Conventions:
+    def __init__(self, procedure: Procedure, backend: Backend) -> None:
+        self.procedure, self.backend = procedure, backend
+        self.word = backend.storage.word
+        self.mover = Mover(procedure, backend)
+        self.departures = Departures(procedure, backend, self.mover)
+        self.changeable = changeable_units(backend)
+        self.stack_pointer = backend.conventions.stack_pointer
+        self.linkage = backend.conventions.linkage_area
+        self.landings: dict[str, str] = {}
+        """The landing block of each continuation that is cut or unwound to."""
+        self.following: dict[str, list[Block]] = {}
+        """New blocks to put after a block."""
+        self.rare: list[Block] = []
+        """New blocks to put last."""
+
+    def apply(self) -> None:
+        procedure = self.procedure
+        blocks = list(procedure.blocks.values())
+        prologue = self.departures.receive_formals() + self._make_continuations(blocks)
+        procedure.entry.body[:0] = prologue
+        for block in blocks:
+            block.exit = self._leave(block)
+        ordered = [each for block in blocks for each in (block, *self.following.get(block.label, ()))]
+        procedure.blocks = {block.label: block for block in ordered + self.rare}
+        for block in blocks:
+            block.parameters = ()
+
+    def _leave(self, block: Block) -> Exit:
+        match block.exit:
+            case Call() as call:
+                return self._call(block, call)
+            case Return() as leaving:
+                return self.departures.return_(leaving, block.body)
+            case TailCall() as jump:
+                return self.departures.tail_call(jump, block.body) or self._call_and_return(block, jump)
+            case CutTo() as cut:
+                return self._cut(cut, block.body)
+        return block.exit
+
+    def _make_continuations(self, blocks: list[Block]) -> list[Term]:
+        """Make the landing blocks, and return the code that sets up the continuations used as values."""
+        procedure = self.procedure
+        if not procedure.continuations:
+            return []
+        reached = {label for block in blocks for label in _cut_targets(block.exit)}
+        everything = parallel(term for block in blocks for term in (*block.body, *block.exit.operands()))
+        mentioned = {each.value for each in leaves(everything, "late")}
+        slots, procedure.continuations = procedure.continuations, {}
+        code = []
+        for label, slot in slots.items():
+            parameters = procedure.blocks[label].parameters if label in reached else ()
+            layout = continuation_layout(parameters, self.backend)
+            widest = max((each.term.width * len(each.terms()) for each in parameters), default=self.word)
+            alignment = min(max(widest, self.word) // 8, self.backend.conventions.stack_alignment)
+            procedure.slots[slot] = Slot(layout.stack_size, alignment)
+            if label in reached:
+                address = slot_address(slot, self.word)
+                landing = self._rare_block(self.mover.receive(parameters, layout, address), Goto(label))
+                self.landings[label] = landing
+                procedure.continuations[landing] = slot
+                procedure.frame.landings[landing] = parameters
+                procedure.addressed.add(landing)
+                if slot in mentioned:
+                    code += self.mover.copy(memory(address, self.word), symbol(landing, self.word))
+        return code
+
+    def _rare_block(self, body: list[Term], leaving: Exit) -> str:
+        self.rare.append(Block(self.procedure.new_name(), body, leaving))
+        return self.rare[-1].label
+
+    def _cut(self, cut: CutTo, code: list[Term]) -> Transfer:
+        mover, carrier = self.mover, continuation_register(self.backend)
+        continuation = mover.in_temp(cut.callee, code)
+        code += mover.send(cut.arguments, continuation_layout(cut.arguments, self.backend), continuation)
+        target = mover.in_temp(memory(continuation, self.word), code)
+        *steps, last = mover.copy(carrier, continuation) + mover.control("jump", target, units(carrier))
+        code += steps
+        targets = tuple(self.landings[label] for label in cut.cuts_to)
+        return Transfer(last, targets, units(carrier), self.changeable if targets else 0)
+
+    def _call(self, block: Block, call: Call) -> Transfer:
+        mover, layout = self.mover, self.procedure.frame
+        protocol = Protocol.to_enter(self.backend, call.convention, call.callee.value)
+        callee = mover.code_address(call.callee, block.body)
+        placement = protocol.arguments(call.arguments, call.fixed_arguments)
+        popped = protocol.popped(placement)
+        layout.outgoing = max(layout.outgoing, self.linkage + max(placement.stack_size, popped))
+        block.body += mover.send(call.arguments, placement, plus(self.stack_pointer, self.linkage))
+        carried = units(*registers_of(placement))
+        if call.fixed_arguments is not None:
+            carried |= mover.count_floats(placement, protocol.calling.float_count, block.body)
+        *steps, last = mover.control("call", callee, carried)
+        block.body += steps
+
+        returns_to = self._returns(block, call, popped)
+        unwinds, cuts = (tuple(self.landings[label] for label in each) for each in (call.unwinds_to, call.cuts_to))
+        notes = replace(call, arguments=(), returns_to=returns_to, also_returns_to=(), unwinds_to=unwinds, cuts_to=cuts)
+        changed = self.changeable if unwinds or cuts else self.changeable & ~protocol.preserved
+        return Transfer(last, tuple(dict.fromkeys(notes.successors())), carried, changed, notes, popped)
+
+    def _returns(self, block: Block, call: Call, popped: int) -> str | None:
+        """Receive the results of each way that a call may return, and give the block where it does."""
+        if not call.also_returns_to:
+            if call.returns_to is not None:
+                target = self.procedure.blocks[call.returns_to]
+                target.body[:0] = self._receive_results(call, popped, target.parameters)
+            return call.returns_to
+
+        which = Value(self.procedure.new_temp(self.word))
+        ways = []
+        for index, label in enumerate((*call.also_returns_to, call.returns_to)):
+            if label is not None:
+                results = self._receive_results(call, popped, (which, *self.procedure.blocks[label].parameters), 1)
+                ways.append((index, Block(self.procedure.new_name(), results, Goto(label))))
+        # The normal return is tested first, and the way that is left over needs no test.
+        (_, start), *tested = ways
+        chain = [start]
+        for index, way in tested:
+            test = self._test(which.term, index, way.label, start.label)
+            chain += (way, test)
+            start = test
+        start.body[:0] = self._receive_results(call, popped, (which,))
+        chain.reverse()
+        self.following[block.label] = chain[:2]
+        self.rare += chain[2:]
+        return start.label
+
+    def _receive_results(self, call: Call, popped: int, values: tuple[Value, ...], skip: int = 0) -> list[Term]:
+        placement = Protocol(self.backend, call.convention).results(values, call.fixed_arguments is not None)
+        base = popped + self.linkage
+        self.procedure.frame.outgoing = max(self.procedure.frame.outgoing, base + placement.stack_size)
+        wanted = placement._replace(places=placement.places[skip:])
+        return self.mover.receive(values[skip:], wanted, plus(self.stack_pointer, base))
+
+    def _test(self, which: Term, index: int, if_equal: str, otherwise: str) -> Block:
+        code: list[Term] = []
+        bindings = {
+            temp(1, self.word): which,
+            temp(2, self.word): self.mover.in_temp(number(index, self.word), code),
+            parameter(TARGET, self.word): symbol(if_equal, self.word),
+        }
+        *steps, last = self.mover.expander.instantiate("branch.eq", bindings, result_units(self.backend))
+        _, _, condition = effect_parts(last.args[0])
+        return Block(self.procedure.new_name(), code + steps, Branch(condition, if_equal, otherwise))
+
+    def _call_and_return(self, block: Block, jump: TailCall) -> Transfer:
+        """For a callee that cannot take over the frame: call it, and pass on whatever registers it returns."""
+        code: list[Term] = []
+        after = Block(self.procedure.new_name(), code, self.departures.leave(code, result_units(self.backend)))
+        self.procedure.blocks[after.label] = after
+        self.following[block.label] = [after]
+        return self._call(block, Call(jump.arguments, jump.callee, jump.convention, after.label, jump.fixed_arguments))
+
+
+def _cut_targets(leaving: Exit) -> tuple[str, ...]:
+    if isinstance(leaving, Call):
+        return leaving.unwinds_to + leaving.cuts_to
+    return leaving.cuts_to if isinstance(leaving, CutTo) else ()

@@ -1,0 +1,119 @@
+"""Lays out the frame.
+
+Requires an allocated procedure. Leaves prologues and epilogues in place, and no mention of `frame` or of
+a late constant. Paths that need no frame, such as an early return, do without one.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+from tiler.abi.frame_offsets import unknowns
+from tiler.abi.passing import continuation_register, plus
+from tiler.abi.prologue import FramePlan
+from tiler.abi.protocol import argument_units, result_units
+from tiler.abi.shrink_wrapping import wrap
+from tiler.analysis.liveness import always_live, exit_usage, live_units, units_after_each, units_before
+from tiler.rtl.graph import Block, Branch, Procedure, Transfer
+from tiler.rtl.terms import Term, assign, effect_parts, goto, symbol
+from tiler.rtl.usage import usage
+from tiler.target.backend import Backend
+
+
+def lay_out_frame(procedure: Procedure, backend: Backend) -> None:
+    plan = _plan(procedure, backend)
+    frameless, openings = wrap(procedure, backend, plan)
+    if not frameless:
+        openings = {procedure.entry.label: argument_units(backend)}
+    resolver = _Resolver(procedure, backend, plan)
+    for block in procedure.blocks.values():
+        resolver.resolve(block, plan.pushed_by_call if block.label in frameless else procedure.frame.size)
+    for block in procedure.blocks.values():
+        if isinstance(leaving := block.exit, Transfer) and leaving.leaves_at is not None:
+            code, block.exit = (plan.frameless_epilogue if block.label in frameless else plan.epilogue)(leaving)
+            block.body += code
+    for label, live in openings.items():
+        procedure.blocks[label].body[:0] = plan.prologue(live)
+    _restore_stack_pointer(procedure, backend, plan)
+    procedure.frame.is_laid_out = True
+
+
+def _plan(procedure: Procedure, backend: Backend) -> FramePlan:
+    written, calls = 0, False
+    mentioned = set(procedure.continuations.values())
+    for block in procedure.blocks.values():
+        written |= exit_usage(block.exit).units_written
+        for rtl in (*block.body, *block.exit.operands()):
+            written |= usage(rtl).units_written
+            if found := unknowns(rtl):
+                mentioned.update(each.value for each in found)
+        if isinstance(block.exit, Transfer) and block.exit.call:
+            calls = True
+            mentioned.update(filter(None, block.exit.call.saved_variables))
+    if calls:
+        mentioned.update(slot for slot, _, _ in procedure.frame.stack_labels)
+    return FramePlan(procedure, backend, written, [name for name in procedure.slots if name in mentioned], calls)
+
+
+def _restore_stack_pointer(procedure: Procedure, backend: Backend, plan: FramePlan) -> None:
+    """Where control arrives with another stack pointer: after a callee has popped, and after a cut."""
+    layout, fitter = procedure.frame, plan.fitter
+    for block in procedure.blocks.values():
+        if isinstance(leaving := block.exit, Transfer) and leaving.popped and leaving.call and leaving.call.returns_to:
+            live = result_units(backend) | ~leaving.units_written
+            procedure.blocks[leaving.call.returns_to].body[:0] = fitter.move_stack(-leaving.popped, live)
+    for label, slot in procedure.continuations.items():
+        if label in procedure.blocks:
+            carrier = continuation_register(backend)
+            stack = plus(carrier, -layout.size - layout.offsets[slot])
+            code = fitter.one(assign(fitter.stack, stack), 0)
+            if code is None:
+                code = fitter.set(carrier, stack, 0) + fitter.set(fitter.stack, carrier, 0)
+            procedure.blocks[label].body[:0] = code
+
+
+class _Resolver:
+    """Replaces `frame` and the late constants. Liveness is computed only if some offset does not fit."""
+
+    def __init__(self, procedure: Procedure, backend: Backend, plan: FramePlan) -> None:
+        self.procedure, self.backend = procedure, backend
+        self.plan, self.fitter = plan, plan.fitter
+
+    @cached_property
+    def live_out(self) -> dict[str, int]:
+        return live_units(self.procedure, self.backend)
+
+    def resolve(self, block: Block, depth: int) -> None:
+        # With no frame nothing has been saved, so no preserved register is free.
+        reserved = self.plan.kept & ~(self.plan.saved if depth == self.procedure.frame.size else 0)
+        body: list[Term] = []
+        live_after: list[int] = []
+        for index, rtl in enumerate(block.body):
+            if not unknowns(rtl):
+                body.append(rtl)
+            elif match := self.backend.recognizer.match(self.fitter.resolved(rtl, depth)):
+                body.append(match.rtl)
+            else:
+                live_after = live_after or units_after_each(
+                    block, self.live_out[block.label], always_live(self.backend)
+                )
+                body += self.fitter.fit(rtl, depth, live_after[index] | reserved)
+        if any(map(unknowns, block.exit.operands())):
+            body += self._resolve_exit(block, depth, reserved)
+        block.body = body
+
+    def _resolve_exit(self, block: Block, depth: int, reserved: int) -> list[Term]:
+        leaving = block.exit
+        live = units_before(exit_usage(leaving), self.live_out[block.label], reserved)
+        assert isinstance(leaving, Branch | Transfer)
+        if isinstance(leaving, Branch):
+            rtl = goto(symbol(leaving.if_true, self.fitter.word), leaving.condition)
+        else:
+            rtl = leaving.rtl
+        code = self.fitter.fit_freely(rtl, depth, live)
+        assert code, f"no register is free to reach the frame in {rtl}"
+        *steps, last = code
+        if isinstance(leaving, Branch):
+            block.exit = replace(leaving, condition=effect_parts(last.args[0])[2])
+        else:
+            block.exit = replace(leaving, rtl=last)
+        return steps

@@ -1,0 +1,151 @@
+"""The instructions that move arguments and results to their places, and back."""
+
+from collections.abc import Sequence
+
+from tiler.abi.placement import Passed, Placement, place
+from tiler.rtl.graph import Procedure, Value
+from tiler.rtl.operators import apply
+from tiler.rtl.simplify import simplify
+from tiler.rtl.terms import FLOAT, INTEGER, Term, assign, mask, memory, number, parameter, temp
+from tiler.select.tiling.expander import Expander
+from tiler.target.backend import Backend
+from tiler.target.conventions import units
+from tiler.target.shapes import TARGET
+
+
+def passed(values: Sequence[Value]) -> list[Passed]:
+    return [Passed(sum(term.width for term in value.terms()), value.kind == "float") for value in values]
+
+
+def registers_of(placement: Placement) -> list[Term]:
+    return [register for each in placement.places for register in each.registers]
+
+
+def plus(address: Term, offset: int) -> Term:
+    return simplify(apply("add", address, number(offset, address.width)))
+
+
+def continuation_layout(values: Sequence[Value], backend: Backend) -> Placement:
+    """A continuation is a word that holds the address of its code, and then room for its parameters."""
+    word = backend.storage.word
+    whole = place([Passed(word), *passed(values)], (), word, backend.conventions.stack_alignment)
+    return Placement(whole.places[1:], whole.stack_size)
+
+
+def continuation_register(backend: Backend) -> Term:
+    """Carries a continuation to its own code, which works out the stack pointer from it."""
+    conventions = backend.conventions
+    return next(
+        register
+        for calling in conventions.calling.values()
+        for stage in calling.results
+        for register in stage.registers
+        if conventions.bank_of(register) == INTEGER
+    )
+
+
+class Mover:
+    def __init__(self, procedure: Procedure, backend: Backend) -> None:
+        self.expander, self.new_temp = Expander(procedure, backend), procedure.new_temp
+        self.conventions = backend.conventions
+        self.word, self.big_endian = backend.storage.word, backend.storage.big_endian
+        stack = self.conventions.register_stack
+        self.stack_tops = stack.tops if stack else ()
+
+    def copy(self, location: Term, value: Term, live: int = 0) -> list[Term]:
+        if location in self.stack_tops:
+            return self.expander.instantiate(f"push.{value.width}", {temp(1, value.width, FLOAT): value}, live)
+        if value in self.stack_tops:
+            return self.expander.instantiate(f"pop.{value.width}", {temp(0, value.width, FLOAT): location}, live)
+        return self.expander.expand(assign(location, value), live)
+
+    def in_temp(self, value: Term, code: list[Term]) -> Term:
+        """An integer temporary that holds a word, once `code` has been extended to put it there."""
+        if value.op == "temp" and self.conventions.bank_of(value) == INTEGER:
+            return value
+        held = self.new_temp(self.word)
+        code += self.copy(held, value)
+        return held
+
+    def send(self, values: Sequence[Value], placement: Placement, stack: Term) -> list[Term]:
+        """Put values in their places. `stack` is the address of the first that has no register."""
+        code: list[Term] = []
+        moves: list[tuple[Term, Term]] = []
+        for value, (registers, offset) in zip(values, placement.places):
+            if not registers:
+                for location, part in self._in_memory(value, plus(stack, offset)):
+                    code += self.copy(location, part)
+            elif self._changes_bank(value, registers):
+                words = self._words_of(value.term)
+                moves += zip(registers, [self.in_temp(each, code) for each in self._memory_order(words)])
+            else:
+                moves += zip(registers, self._memory_order(value.terms()))
+        # Registers are set last, which leaves them free for all else.
+        live = 0
+        for register, part in moves:
+            code += self.copy(register, part, live)
+            live |= units(register)
+        return code
+
+    def receive(self, values: Sequence[Value], placement: Placement, stack: Term) -> list[Term]:
+        """Take values from their places, registers first."""
+        code: list[Term] = []
+        later: list[Term] = []
+        live = units(*registers_of(placement))
+        for value, (registers, offset) in zip(values, placement.places):
+            if not registers:
+                for location, part in self._in_memory(value, plus(stack, offset)):
+                    later += self.copy(part, location)
+                continue
+            parts = value.terms()
+            if self._changes_bank(value, registers):
+                parts = tuple(self.new_temp(self.word) for _ in registers)
+                later += self.copy(value.term, self._float_of(parts, value.term.width))
+            for part, register in zip(self._memory_order(parts), registers):
+                live &= ~units(register)
+                code += self.copy(part, register, live)
+        return code + later
+
+    def count_floats(self, placement: Placement, count: Term | None, code: list[Term]) -> int:
+        """Tell a variadic callee how many float registers carry arguments, and give the units that say it."""
+        if count is None:
+            return 0
+        registers = registers_of(placement)
+        floats = sum(self.conventions.bank_of(register) == FLOAT for register in registers)
+        code += self.copy(count, number(min(floats, mask(count.width)), count.width), units(*registers))
+        return units(count)
+
+    def code_address(self, target: Term, code: list[Term]) -> Term:
+        """A target that `control` takes: a symbol, or else a temporary."""
+        return target if target.op == "symbol" else self.in_temp(target, code)
+
+    def control(self, kind: str, target: Term, live: int) -> list[Term]:
+        """A "call" or "jump", whose last instruction is the one that sets `pc`."""
+        if target.op == "symbol":
+            return self.expander.instantiate(kind, {parameter(TARGET, self.word): target}, live)
+        return self.expander.instantiate(f"{kind}.indirect", {temp(1, self.word): target}, live)
+
+    def _changes_bank(self, value: Value, registers: tuple[Term, ...]) -> bool:
+        bank_of = self.conventions.bank_of
+        return bank_of(value.term) == FLOAT and bank_of(registers[0]) == INTEGER
+
+    def _memory_order(self, low_first: Sequence[Term]) -> Sequence[Term]:
+        return low_first[::-1] if self.big_endian else low_first
+
+    def _in_memory(self, value: Value, address: Term) -> list[tuple[Term, Term]]:
+        if self.big_endian and value.term.width < self.word:
+            address = plus(address, (self.word - value.term.width) // 8)
+        parts = self._memory_order(value.terms())
+        return [(memory(plus(address, index * self.word // 8), part.width), part) for index, part in enumerate(parts)]
+
+    def _words_of(self, value: Term) -> list[Term]:
+        """A float's bits, low word first."""
+        if value.width > self.word:
+            halves = value, apply("shrl", value, number(self.word, value.width))
+            return [apply("lobits", half, width=self.word) for half in halves]
+        return [value if value.width == self.word else apply("zx", value, width=self.word)]
+
+    def _float_of(self, words: Sequence[Term], width: int) -> Term:
+        if width > self.word:
+            return apply("concat", words[1], words[0])
+        return words[0] if width == self.word else apply("lobits", words[0], width=width)

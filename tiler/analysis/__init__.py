@@ -1,0 +1,1 @@
+"""Analyses: facts about a procedure, found without changing it."""

@@ -1,0 +1,1 @@
+"""Passes on instructions, once the frame is laid out."""

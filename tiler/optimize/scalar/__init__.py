@@ -1,0 +1,1 @@
+"""Passes on the values and branches of one procedure."""

@@ -1,0 +1,1 @@
+"""The peephole combiner: instructions are merged wherever the recognizer accepts the result."""

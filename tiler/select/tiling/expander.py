@@ -1,0 +1,329 @@
+"""The expander: reduces a widened RTL to tiles, and so to instructions.
+
+It is the machine-independent tiler of Dias, "Automatically Generating the Back End of a Compiler Using
+Declarative Machine Descriptions", chapter 5. A greedy expander also holds back each operand that is
+one instruction, and asks the recognizer whether the instruction that uses it can absorb it.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from tiler.rtl.graph import Branch, Goto, Procedure, Transfer
+from tiler.rtl.operators import apply
+from tiler.rtl.simplify import simplify
+from tiler.rtl.terms import (
+    FLOAT,
+    INTEGER,
+    Term,
+    assign,
+    effect_parts,
+    memory,
+    number,
+    parameter,
+    slot_address,
+    substitute,
+    symbol,
+)
+from tiler.rtl.usage import usage
+from tiler.select.tiling.covering import Cover, Covering
+from tiler.select.tiling.cursor import Cursor, may_fault
+from tiler.select.tiling.in_place import reuse_registers
+from tiler.select.tiling.instantiation import Plan, Unrecognized, instantiate_steps, missing_tile, plan_of, write_step
+from tiler.select.tiling.low_words import LOW_OPERATORS, LowWords
+from tiler.select.tiling.sethi_ullman import evaluation_order
+from tiler.select.widening.widener import Widener
+from tiler.target.backend import Backend
+from tiler.target.shapes import TARGET
+from tiler.target.tiles import Label, Step
+
+
+class Operand(NamedTuple):
+    temp: Term
+    value: Term
+    """The temporary itself, or what has yet to be computed into it."""
+
+
+def is_frame_address(term: Term) -> bool:
+    return term.op == "frame" or (term.op == "add" and term.args[0].op == "frame" and term.args[1].is_constant)
+
+
+class Expander:
+    def __init__(self, procedure: Procedure, backend: Backend, greedy: bool = True) -> None:
+        self.procedure = procedure
+        self.backend = backend
+        self.greedy = greedy
+        self.cursor = Cursor(procedure)
+        self.low_words = LowWords(self.cursor, backend.recognizer)
+        self.word = backend.storage.word
+        self._covering = Covering(backend)
+        self._select = backend.recognizer.select
+        self._live = backend.conventions.always_live
+        self._plans: dict[str, Plan] = {}
+        self._slots: dict[tuple[int, int], Term] = {}
+
+    # Straight-line code, for the passes that follow tiling.
+
+    def expand(self, rtl: Term, live: int = 0) -> list[Term]:
+        """Instructions that have the RTL's effects and spare the `live` units: just one, if one will do."""
+        rtl = simplify(rtl)
+        body = self._start_straight_line(live | usage(rtl).units_read)
+        if not self._try_instruction(rtl):
+            self.statement(rtl)
+        assert self.cursor.block.body is body, f"{rtl} needs control flow"
+        return body
+
+    def expand_in_place(self, rtl: Term, live: int = 0, spare: Sequence[Term] = ()) -> list[Term] | None:
+        """Like `expand`, but with the destination and the `spare` registers in place of temporaries."""
+        return reuse_registers(self.expand(rtl, live), rtl, spare, live, self.backend)
+
+    def instantiate(self, name: str, bindings: Mapping[Term, Term], live: int = 0) -> list[Term]:
+        """The instructions of a tile, given its specification's temporaries and parameters."""
+        body = self._start_straight_line(live)
+        self.write_tile(name, bindings)
+        assert self.cursor.block.body is body, f"the tile {name} needs control flow"
+        return body
+
+    def _start_straight_line(self, live: int) -> list[Term]:
+        self._live = self.backend.conventions.always_live | live
+        self.cursor.start("")
+        return self.cursor.block.body
+
+    # Code at the cursor.
+
+    def statement(self, rtl: Term) -> None:
+        if len(rtl.args) != 1:
+            self._widener.statement(rtl)
+            return
+        location, value = rtl.args[0].args
+        if bank := self.backend.conventions.bank_of(location):
+            self._compute(self.low_words.find(value), bank, location)
+            self.low_words.forget_readers_of(location)
+        elif cover := self._covering.store(location, value):
+            self._apply(cover, None)
+        else:
+            self._widener.statement(rtl)
+
+    def branch(self, condition: Term, if_true: str, if_false: str) -> None:
+        self.cursor.branch(condition, if_true, if_false, self._test)
+
+    def jump(self, address: Term, targets: tuple[str, ...]) -> None:
+        self._apply(Cover("jump.indirect", (address,)), None)
+        self.cursor.finish(Transfer(self.cursor.block.body.pop(), targets))
+
+    def temporary(self, term: Term, bank: str) -> Term:
+        """A temporary of the bank that holds the term's value."""
+        return self._force(self._operand(term, bank))
+
+    def write_tile(self, name: str, bindings: Mapping[Term, Term], edges: tuple[str, str] | None = None) -> None:
+        """Add the very steps of a tile. A branch tile ends the block, and needs its two `edges`."""
+        plan = self._plan(name)
+        operands = [self._operand(bindings[each], each.value[0]) for each in plan.operands]
+        self._write(plan, dict(bindings), operands, edges)
+
+    @cached_property
+    def _widener(self) -> Widener:
+        """For what arrives wider or narrower than tiles allow, as when a constant has replaced a float."""
+        return Widener(self.cursor, self.backend, self.statement)
+
+    @cached_property
+    def _literals(self) -> dict[Term, str]:
+        return {value: name for name, value in self.procedure.literals.items()}
+
+    def _plan(self, name: str) -> Plan:
+        plan = self._plans.get(name)
+        if plan is None:
+            if name not in self.backend.tiles:
+                raise missing_tile(name, self.procedure, self.backend)
+            plan = self._plans[name] = plan_of(self.backend.tiles[name])
+        return plan
+
+    def _try_instruction(self, rtl: Term) -> bool:
+        if rtl.args:
+            match = self._select(rtl, self._live)
+            if match is None:
+                return False
+            self.cursor.emit(match.rtl)
+        return True
+
+    def _test(self, condition: Term, if_true: str, if_false: str) -> None:
+        if cover := self._covering.test(condition):
+            self._apply(cover, None, edges=(if_true, if_false))
+        else:
+            self.branch(self._widener.condition(condition), if_true, if_false)
+
+    def _operand(self, term: Term, bank: str) -> Operand:
+        term = self.low_words.find(term)
+        if term.op == "temp" and term.value[0] == bank:
+            return Operand(term, term)
+        result = self.procedure.new_temp(term.width, bank)
+        if self.greedy and bank == INTEGER and (term.is_constant or not term.args):
+            return Operand(result, term)
+        return Operand(result, self._compute(term, bank, result, hold=self.greedy))
+
+    def _force(self, operand: Operand) -> Term:
+        result, value = operand
+        if value is not result and not self._try_instruction(assign(result, value)):
+            self._compute(value, result.value[0], result)
+        return result
+
+    def _compute(self, term: Term, bank: str, result: Term, hold: bool = False) -> Term:
+        """Compute into `result` and return that or, if we may `hold` back the last instruction, its value."""
+        if term.op == "undefined":
+            term = number(0, term.width)
+        if not term.args or term.is_constant or is_frame_address(term):
+            if self._try_instruction(simplify(assign(result, term))):
+                return result
+            if bank == FLOAT and term.op == "number":
+                return self._compute(self._literal(term), bank, result, hold)
+            if bank == INTEGER and term.width == self.word and (found := self._covering.constant(term)):
+                name, hole, constant = found
+                if term.op == "number" and self._covering.is_cheaper_to_fetch(name):
+                    return self._compute(self._literal(term), bank, result, hold)
+                plan = self._plan(name)
+                assert plan.result
+                self._write(plan, {plan.result: result, hole: constant}, [])
+                return result
+        if term.op == "select" and (may_fault(term.args[1]) or may_fault(term.args[2])):
+            return self._compute_by_branching(term, bank, result)
+        if cover := self._covering.value(term, bank):
+            return self._apply(cover, result, hold)
+        if term.op == "select":
+            return self._compute_by_branching(term, bank, result)
+        if term.op == "zx" and term.args[0].op == "bit" and bank == INTEGER:
+            return self._compute(self._truth(term.args[0].args[0]), bank, result, hold)
+        widened = self._widener.word(term) if bank == INTEGER else self._widener.floating(term)
+        assert widened is not term, f"no tile covers {term}"
+        return self._compute(widened, bank, result, hold)
+
+    def _compute_by_branching(self, selection: Term, bank: str, result: Term) -> Term:
+        for arm in self.cursor.arms(selection, self._test):
+            self._compute(arm, bank, result)
+        return result
+
+    def _truth(self, condition: Term) -> Term:
+        """A word that is 1 if the condition holds and else 0, without branches where that is safe."""
+        condition = simplify(condition)
+        if self._covering.is_comparison(condition):
+            return apply("zx", apply("bit", condition), width=self.word)
+        if condition.op in ("conjoin", "disjoin") and not may_fault(condition.args[1]):
+            return apply("and" if condition.op == "conjoin" else "or", *map(self._truth, condition.args))
+        return apply("select", condition, number(1, self.word), number(0, self.word))
+
+    def _literal(self, bits: Term) -> Term:
+        if bits not in self._literals:
+            name = self._literals[bits] = self.procedure.new_name()
+            self.procedure.literals[name] = bits
+        return memory(symbol(self._literals[bits], self.word), bits.width)
+
+    def _apply(
+        self, cover: Cover, result: Term | None, hold: bool = False, edges: tuple[str, str] | None = None
+    ) -> Term:
+        plan = self._plan(cover.tile)
+        found = {
+            index: self._operand(cover.operands[index], plan.operands[index].value[0])
+            for index in evaluation_order(cover.operands)
+        }
+        operands = [found[index] for index in range(len(found))]
+        bindings = {plan.result: result} if plan.result and result else {}
+        if cover.tile in LOW_OPERATORS and (extended := self.low_words.extend(plan, cover, bindings)):
+            plan = extended
+        elif self.greedy and not edges:
+            for values in _choices(operands):
+                rtl = simplify(substitute(plan.tile.specification, bindings | dict(zip(plan.operands, values))))
+                if rtl.args and (match := self._select(rtl, self._live)):
+                    self._force_unabsorbed(operands, values)
+                    if hold:
+                        return rtl.args[0].args[1]
+                    self.cursor.emit(match.rtl)
+                    return result or rtl
+            if hold and cover.tile.startswith(("sx.", "zx.")):
+                # An extension of several instructions may yet be part of the one that uses it.
+                extension = plan.tile.specification.args[0].args[1]
+                return simplify(substitute(extension, {plan.operands[0]: self._force(operands[0])}))
+        self._write(plan, bindings, operands, edges)
+        return result or plan.tile.specification
+
+    def _force_unabsorbed(self, operands: list[Operand], values: list[Term]) -> None:
+        for operand, value in zip(operands, values):
+            if value is operand.temp:
+                self._force(operand)
+
+    def _write(
+        self, plan: Plan, bindings: dict[Term, Term], operands: list[Operand], edges: tuple[str, str] | None = None
+    ) -> None:
+        """Add a tile's steps, which absorb whichever of the held operands they can."""
+        spoiled = plan.scratch & self._live & ~self.backend.conventions.always_live
+        assert not spoiled, f"the tile {plan.tile.name} changes a live register"
+        holes = plan.operands
+        for index, (pointer, size) in enumerate(plan.tile.slots):
+            holes, operands = (*holes, pointer), [*operands, self._slot(index, size)]
+        for hole, bits in plan.tile.literals:
+            holes, operands = (*holes, hole), [*operands, self._operand(bits, FLOAT)]
+        if edges:
+            bindings[parameter(TARGET, self.word)] = symbol(edges[0], self.word)
+        result = bindings[plan.result] if plan.result else None
+        if not (result and usage(result).units_read & plan.scratch):
+            for values in _choices(operands):
+                if all(_can_absorb(plan, *each) for each in zip(holes, operands, values)):
+                    bindings.update(zip(holes, values))
+                    steps = instantiate_steps(plan, bindings, self._live, self.procedure, self.backend)
+                    if steps is not None:
+                        self._force_unabsorbed(operands, values)
+                        self._write_steps(steps, edges)
+                        return
+        # The search made the tile for distinct temporaries, so give it those.
+        for hole, operand in zip(holes, operands):
+            bindings[hole] = self.procedure.new_temp(hole.width, hole.value[0])
+            self._compute(operand.value, hole.value[0], bindings[hole])
+        if plan.result and result and result.op != "temp":
+            bindings[plan.result] = self.procedure.new_temp(result.width, plan.result.value[0])
+        steps = instantiate_steps(plan, bindings, self._live, self.procedure, self.backend, insist=True)
+        self._write_steps(steps or [], edges)
+        if plan.result and result and result.op != "temp":
+            self._compute(bindings[plan.result], plan.result.value[0], result)
+
+    def _write_steps(self, steps: list[Step | Unrecognized], edges: tuple[str, str] | None) -> None:
+        labels = [step.term for step in steps if isinstance(step, Label)]
+        if edges:
+            labels.append(symbol(edges[0], self.word))
+            last = steps[-1] if steps else None
+            if isinstance(last, Term) and len(last.args) == 1 and last.args[0].op == "when":
+                _, target, guard = effect_parts(last.args[0])
+                leaving: Branch | Goto = Branch(guard, target.value, edges[1])
+                steps = steps[:-1]
+            else:
+                leaving = Goto(edges[1])
+        for step in steps:
+            if isinstance(step, Unrecognized):
+                outer, self._live = self._live, step.live
+                self.statement(step.rtl)
+                self._live = outer
+            else:
+                write_step(step, self.cursor, labels, self.word)
+        if edges:
+            self.cursor.finish(leaving)
+
+    def _slot(self, index: int, size: int) -> Operand:
+        """Nothing in a tile's slot outlives the tile, so tiles share them."""
+        if (index, size) not in self._slots:
+            alignment = min(size & -size, self.backend.conventions.stack_alignment)
+            self._slots[index, size] = slot_address(self.procedure.new_slot(size, alignment), self.word)
+        return Operand(self.procedure.new_temp(self.word), self._slots[index, size])
+
+
+def _choices(operands: list[Operand]) -> Iterator[list[Term]]:
+    """What to put in an instruction for its operands: all that are held, then each of those alone, then none."""
+    held = [index for index, operand in enumerate(operands) if operand.value is not operand.temp]
+    if len(held) > 1:
+        yield [operand.value for operand in operands]
+    for kept in reversed(held):
+        yield [operand.value if index == kept else operand.temp for index, operand in enumerate(operands)]
+    yield [operand.temp for operand in operands]
+
+
+def _can_absorb(plan: Plan, hole: Term, operand: Operand, value: Term) -> bool:
+    """Whether the steps may compute `value` where they would read its temporary."""
+    if value is operand.temp or value.is_constant or is_frame_address(value):
+        return True
+    return plan.reads[hole] == 1 and not plan.tile.calls_library and not usage(value).units_read & plan.scratch

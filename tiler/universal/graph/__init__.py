@@ -1,0 +1,1 @@
+"""The universal function graph, and what can be known of its values."""

@@ -1,0 +1,135 @@
+"""Reading the graph from a value downwards, for patterns that are deeper than one match of the recognizer grows.
+
+Tests of flags are read as the comparisons that they stand for, and the phi function at the end of a hammock as a
+`select`. So a pattern matches whether the program branches or not.
+"""
+
+from collections.abc import Iterator
+
+from tiler.rtl.operators import COMMUTATIVE, MIRRORED, apply
+from tiler.rtl.simplify import negate, simplify
+from tiler.rtl.simplify.bits import possible_ones
+from tiler.rtl.terms import Term, is_described, mask, number, substitute, with_args
+from tiler.universal.graph.function_graph import FunctionGraph
+
+Bindings = dict[Term, Term]
+
+_DEEPEST = 8
+"""How far down to look for bits that are surely zero."""
+
+
+class Meanings:
+    def __init__(self, graph: FunctionGraph) -> None:
+        self._graph = graph
+        self._selections = {
+            each.phi: each.variants[0].args[0].args[1] for each in graph.operations if each.phi and each.variants
+        }
+        self._laws: dict[tuple[str, str], list[tuple[Term, Term]]] = {}
+        for law in graph.backend.condition_laws:
+            test, comparison = (
+                (law.test.args[0], negate(law.comparison)) if law.test.op == "not" else (law.test, law.comparison)
+            )
+            if is_described(test) and is_described(setter := test.args[0]):
+                self._laws.setdefault((test.op, setter.op), []).append((setter, comparison))
+        self._known_ones: dict[tuple[Term, int], int] = {}
+
+    def opened(self, term: Term) -> Term:
+        """What a value is, looking through copies; the value itself if it depends on a state or on the way taken."""
+        graph = self._graph
+        while term.op == "temp" and term not in graph.readings:
+            if term in self._selections:
+                return self._selections[term]
+            if term not in graph.computations:
+                break
+            definitions = graph.definitions[term]
+            term = next((each for each in definitions if each.op == "number"), definitions[0])
+        return term
+
+    def constant(self, term: Term) -> Term:
+        """The number that a term is, or else the term."""
+        return found if (found := self.opened(term)).op == "number" else term
+
+    def comparison(self, test: Term) -> Term | None:
+        """What a test of flags asks."""
+        if not (is_described(test) and test.args[0] in self._graph.registers):
+            return None
+        setter = self.opened(test.args[0])
+        for pattern, comparison in self._laws.get((test.op, setter.op), ()):
+            for bindings in self.unify(pattern, setter, {}):
+                return substitute(comparison, bindings)
+        return None
+
+    def oriented(self, selection: Term) -> Term:
+        """A `select` in the one form that its condition has as `x > y`, `x == y` or no negation."""
+        condition, chosen, other = selection.args
+        while condition.op == "not" or self.comparison(condition):
+            if condition.op == "not":
+                chosen, other = other, chosen
+            condition = self.comparison(condition) or condition.args[0]
+        if condition.op not in MIRRORED:
+            return apply("select", condition, chosen, other)
+        condition = simplify(with_args(condition, tuple(map(self.constant, condition.args))))
+        if condition.op.rstrip("u") in ("ne", "le", "lt"):
+            condition, chosen, other = negate(condition), other, chosen
+        if condition.op in ("ge", "geu"):
+            x, y = condition.args
+            greater, least = ("gt", 1 << (y.width - 1)) if condition.op == "ge" else ("gtu", 0)
+            if y.op == "number" and y.value != least:
+                condition = apply(greater, x, number(y.value - 1, y.width))
+            else:
+                condition, chosen, other = apply(greater, y, x), other, chosen
+        return apply("select", condition, chosen, other)
+
+    def unify(self, pattern: Term, term: Term, bindings: Bindings) -> Iterator[Bindings]:
+        """Each way to give the pattern's variables values so that it is the term."""
+        if pattern.width != term.width:
+            return
+        if pattern.op == "variable":
+            if bindings.get(pattern, term) is term:
+                yield bindings | {pattern: term}
+            return
+        term = self.opened(term)
+        if pattern is term:
+            yield bindings
+        elif pattern.args and pattern.op == term.op:
+            if term.op == "select":
+                pattern, term = self.oriented(pattern), self.oriented(term)
+            yield from self._unify_all(pattern.args, term.args, bindings)
+            if term.op in COMMUTATIVE:
+                yield from self._unify_all(pattern.args, (term.args[1], term.args[0], *term.args[2:]), bindings)
+
+    def _unify_all(self, patterns: tuple[Term, ...], terms: tuple[Term, ...], bindings: Bindings) -> Iterator[Bindings]:
+        if not patterns:
+            yield bindings
+            return
+        for found in self.unify(patterns[0], terms[0], bindings):
+            yield from self._unify_all(patterns[1:], terms[1:], found)
+
+    def ones(self, term: Term, depth: int = _DEEPEST) -> int:
+        """A mask outside which the term's bits are surely zero."""
+        if (term, depth) not in self._known_ones:
+            self._known_ones[term, depth] = self._ones(term, depth)
+        return self._known_ones[term, depth]
+
+    def _ones(self, term: Term, depth: int) -> int:
+        term = self.opened(term)
+        if term in self._graph.readings:
+            return possible_ones(self._graph.definitions[term][0])
+        if not depth or not term.args:
+            return possible_ones(term)
+        if term.op == "select":
+            condition, chosen, other = self.oriented(term).args
+            rest = self.ones(other, depth - 1)
+            is_bounded = condition.op in ("gt", "gtu") and self.opened(condition.args[0]) is self.opened(other)
+            if is_bounded and not rest >> (term.width - 1):
+                rest &= mask(self.ones(condition.args[1], depth - 1).bit_length())
+            return self.ones(chosen, depth - 1) | rest
+        if term.op in ("shl", "shrl") and term.args[1].op == "number" and term.args[1].value < term.width:
+            ones, count = self.ones(term.args[0], depth - 1), int(term.args[1].value)
+            return ones << count & mask(term.width) if term.op == "shl" else ones >> count
+        if term.op in ("and", "or", "xor", "add"):
+            x, y = (self.ones(arg, depth - 1) for arg in term.args)
+            if term.op == "add" and x & y:
+                return mask(min((x + y).bit_length(), term.width))
+            return x & y if term.op == "and" else x | y
+        return possible_ones(term)

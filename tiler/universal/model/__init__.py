@@ -1,0 +1,1 @@
+"""The constraint model, and the solver that it is given to."""
