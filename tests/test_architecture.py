@@ -4,12 +4,16 @@ import ast
 import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
+from typing import get_args
 
+import grimp
 import pytest
 
 from tests.support.running import TARGETS, backend
 from tiler.rtl.operators import OPERATORS
+from tiler.rtl.terms import Op
 
 ROOT = Path(__file__).parents[1]
 SOURCES = sorted(path for package in ("rtlgen", "tiler") for path in (ROOT / package).rglob("*.py"))
@@ -34,7 +38,7 @@ def test_no_source_names_a_machine():
 def test_no_source_names_a_register_or_mnemonic(target):
     machine = backend(target)
     names = {form.name for form in machine.tables.forms if form.pattern[0].op in ("set", "when")}
-    names |= {each.value.name for space in machine.storage.spaces.values() for each in space.registers}
+    names |= {each.register.name for space in machine.storage.spaces.values() for each in space.registers}
     strings = {
         node.value
         for path in SOURCES
@@ -52,3 +56,13 @@ def test_compiling_with_a_built_back_end_imports_no_prover(tmp_path):
     )
     words = ["compile", ROOT / "examples/hello.cmm", "--target", TARGETS[0], "-o", tmp_path / "hello.s"]
     assert subprocess.run([sys.executable, "-c", script, *words], capture_output=True, text=True).stdout == "0 []\n"
+
+
+def test_no_files_import_each_other_in_a_cycle():
+    graph = grimp.build_graph("rtlgen", "tiler", cache_dir=None)
+    imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
+    assert len(list(TopologicalSorter(imports).static_order())) >= len(SOURCES)  # A cycle raises CycleError.
+
+
+def test_the_type_of_operators_lists_the_table():
+    assert set(OPERATORS) <= set(get_args(Op))

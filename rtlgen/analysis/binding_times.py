@@ -7,10 +7,10 @@ equations recover the instruction's operands from the constants matched.
 from collections.abc import Iterable
 
 from tiler.rtl.operators import apply
-from tiler.rtl.terms import Term, leaves, number, parameter, with_args
+from tiler.rtl.terms import Op, Term, leaves, number, parameter, with_args
 from tiler.target.tables import Constants
 
-_INVERSES = {"add": "sub", "xor": "xor", "shl": "shrl", "mul": "divu", "rotl": "rotr", "rotr": "rotl"}
+_INVERSES: dict[Op, Op] = {"add": "sub", "xor": "xor", "shl": "shrl", "mul": "divu", "rotl": "rotr", "rotr": "rotl"}
 
 
 def abstract_constants(

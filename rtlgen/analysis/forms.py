@@ -35,7 +35,7 @@ def instruction_forms(instruction: Constructor, word: int, always_live: int) -> 
     clobbers = [each.args[0] for each in effects if is_clobber(each)]
     effects = tuple(each for each in effects if not is_clobber(each))
     locations = [effect_parts(each)[0] for each in effects]
-    optional = [each for each in locations if each.op == "register" and not each.value.units & always_live]
+    optional = [each for each in locations if each.op == "register" and not each.register.units & always_live]
     if len(optional) > _MOST_OPTIONAL_EFFECTS or any(each.op == "pc" for each in locations):
         optional = []
     for count in range(len(optional) + 1):

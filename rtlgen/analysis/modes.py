@@ -65,7 +65,7 @@ class Factoring:
 def _renaming(mode: Term, alternative: Constructor) -> dict[Term, Term]:
     """Names for an alternative's operands that no operand of its user has."""
     terms = [each.term for each in alternative.operands]
-    return {term: make(term.op, term.width, (), f"{mode.value}.{term.value}") for term in terms}
+    return {term: make(term.op, term.width, (), f"{mode.name}.{term.name}") for term in terms}
 
 
 def inline(user: Constructor, operand: ModeOperand, alternative: Constructor) -> Constructor:

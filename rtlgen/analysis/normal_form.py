@@ -4,11 +4,11 @@ from functools import cache
 
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
-from tiler.rtl.terms import Term, with_args
+from tiler.rtl.terms import Op, Term, with_args
 
 # How each operand is extended when a narrow operation is done on words. Where either would do, this is
 # the choice that `simplify` makes for the constants of a program.
-_EXTENSIONS = {
+_EXTENSIONS: dict[Op, tuple[Op, ...]] = {
     **dict.fromkeys(("add", "sub", "mul", "quot", "rem"), ("sx", "sx")),
     **dict.fromkeys(("and", "or", "xor", "shl", "shrl", "divu", "modu"), ("zx", "zx")),
     "shra": ("sx", "zx"),

@@ -9,7 +9,7 @@ from rtlgen.check.constants import Constants, legal_constants, satisfies
 from rtlgen.check.values import draw_bits
 from rtlgen.description.machine import Constructor, Machine
 from tiler.rtl.evaluate import evaluate
-from tiler.rtl.terms import Term, formal, make, number, signed, substitute
+from tiler.rtl.terms import Term, formal, make, number, private_op, signed, substitute
 from tiler.target.operands import ConstantOperand, ModeOperand, RegisterOperand, Template
 
 _LEAST_CASES = 12
@@ -34,7 +34,7 @@ class Case:
 
 def here(width: int) -> Term:
     """The address of a case's instruction."""
-    return make("here", width)
+    return make(private_op("here"), width)
 
 
 def alternatives_of(constructor: Constructor, machine: Machine) -> Iterator[Constructor]:
@@ -172,9 +172,9 @@ class CaseMaker:
                 parts.append(texts[part.term])
             elif (meaning := substitute(part.term, meanings)).op == "register":
                 parts.append(
-                    self._machine.storage.spaces[meaning.value.space].spellings[part.style][meaning.value.cell]
+                    self._machine.storage.spaces[meaning.register.space].spellings[part.style][meaning.register.cell]
                 )
             else:
-                value = evaluate(meaning, lambda leaf: int(leaf.value))
+                value = evaluate(meaning, lambda leaf: leaf.value)
                 parts.append(str(signed(value, meaning.width) if part.style == "signed" else value))
         return "".join(parts)

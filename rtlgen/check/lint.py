@@ -29,7 +29,7 @@ def _unused_operands(constructors: Sequence[Constructor]) -> Iterator[Diagnostic
         used = set(_parts(constructor))
         for operand in constructor.operands:
             if operand.term not in used:
-                message = f"the operand {operand.term.value} is in the template but not in the meaning"
+                message = f"the operand {operand.term.name} is in the template but not in the meaning"
                 yield Diagnostic(constructor.position, message, "warning")
 
 

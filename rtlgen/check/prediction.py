@@ -54,7 +54,7 @@ def predict(subject: Subject, program: Program, places: Sequence[int], start: St
 def _with_any_nan(term: Term) -> Term:
     """The term, with the sign and payload of each NaN that it computes made undefined."""
     args = tuple(map(_with_any_nan, term.args))
-    term = make(term.op, term.width, args, _with_any_nan(term.value) if is_described(term) else term.value)
+    term = make(term.op, term.width, args, _with_any_nan(term.body) if is_described(term) else term.payload)
     operator = OPERATORS.get(term.op)
     if operator is None or not operator.result.isupper() or not operator.operands.endswith("2"):
         return term
@@ -123,7 +123,7 @@ class _Run:
     def _draw_parent(self, parent: Term, part: Term) -> int:
         """Piece by piece, so that each piece gets the boundary values of its own width."""
         value = 0
-        for each in self._subject.storage.spaces[part.value.space].registers if parent is not part else (part,):
+        for each in self._subject.storage.spaces[part.register.space].registers if parent is not part else (part,):
             holder, lowest, _ = self._subject.homes[each]
             if holder is parent:
                 value |= self._start.register(each) << lowest
@@ -131,7 +131,7 @@ class _Run:
 
     def _address(self, location: Term) -> int:
         address = evaluate(location.args[0], self._read)
-        if address % (location.value or location.width // 8):
+        if address % (location.alignment or location.width // 8):
             raise UndefinedError("a misaligned access")
         return address
 

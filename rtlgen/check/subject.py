@@ -34,7 +34,7 @@ class Subject:
 
 
 def _home(register: Term, storage: Storage) -> Home:
-    space, cell = storage.spaces[register.value.space], register.value.cell
+    space, cell = storage.spaces[register.register.space], register.register.cell
     if space.parent is None:
         return Home(register)
     cells = storage.spaces[space.parent].registers

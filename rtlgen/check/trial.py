@@ -49,7 +49,7 @@ def run_trials(
         if results:
             before = processor.background | registers
             shown = [*(subject.homes[each].parent for case in program.steps for each in case.registers), *registers]
-            state = {each.value.name: _hex(before[each], each.width) for each in shown}
+            state = {each.register.name: _hex(before[each], each.width) for each in shown}
             state |= {f"bits{width}[{at:#x}]": _hex(value, width) for (at, width), value in start.fetched.items()}
             return ran, Difference(state, results)
         if ran == wanted:
@@ -73,7 +73,7 @@ def _differences(
         expected, known = prediction.registers.get(register) or (before[register], -1)
         known &= ~subject.ignored[register]
         if (expected ^ actual) & known:
-            yield register.value.name, _hex(expected, register.width, known), _hex(actual, register.width)
+            yield register.register.name, _hex(expected, register.width, known), _hex(actual, register.width)
     memory = bytearray(start.memory)
     for offset, (expected, known) in prediction.memory.items():
         memory[offset] = expected & known | outcome.memory[offset] & ~known

@@ -24,9 +24,9 @@ from rtlgen.description.values import (
 from rtlgen.description.widths import application, fit, settle
 from tiler.rtl import floats, terms
 from tiler.rtl.operators import OPERATORS, apply
-from tiler.rtl.terms import BOOL, Term
+from tiler.rtl.terms import BOOL, Op, Term
 
-_INFIX: dict[str, tuple[str, Callable[[Any, Any], int]]] = {
+_INFIX: dict[str, tuple[Op, Callable[[Any, Any], int]]] = {
     "+": ("add", operator.add), "-": ("sub", operator.sub), "*": ("mul", operator.mul),
     "/": ("divu", operator.floordiv), "%": ("modu", operator.mod),
     "<<": ("shl", operator.lshift), ">>": ("shrl", operator.rshift),
@@ -83,7 +83,7 @@ def prefix(mark: str, operand: Value, word: int) -> Value:
     return application("neg" if mark == "-" else "com", (operand,), word)
 
 
-def connect(name: str, conditions: Sequence[Value]) -> Value:
+def connect(name: Op, conditions: Sequence[Value]) -> Value:
     """A "conjoin" or "disjoin" of any number of conditions, balanced so that a long one is not deep."""
     decisive = name == "disjoin"
     parts = [fit(each, BOOL) for each in conditions if not isinstance(each, bool)]
@@ -121,7 +121,7 @@ def memory(word: int, width: int | None) -> Indexed:
 
 
 def predeclared(word: int) -> dict[str, Value]:
-    def operate(name: str, *operands: Value) -> Value:
+    def operate(name: Op, *operands: Value) -> Value:
         return application(name, operands, word)
 
     def concat(*parts: Value) -> Value:

@@ -172,7 +172,7 @@ def _value(term: Term, chosen: dict[Term, Term]) -> int:
         leaf = chosen.get(leaf, leaf)
         if leaf.op != "register":
             raise UndefinedError("`undefined`")
-        return int(leaf.value.cell)
+        return int(leaf.register.cell)
 
     try:
         return evaluate(term, read)

@@ -120,7 +120,7 @@ def _check_overlaps(writes: Sequence[Write]) -> None:
             raise Fault(f"`{whole}` is written twice; effects happen at once, not in turn")
         if whole.op == "register":
             for other, other_guard in written:
-                is_alias = other is not whole and other.op == "register" and other.value.units & whole.value.units
+                is_alias = other is not whole and other.op == "register" and other.register.units & whole.register.units
                 if is_alias and other_guard is guard:
                     raise Fault(f"`{other}` and `{whole}` overlap, so they cannot be written at once")
         written[whole, guard] = written.get((whole, guard), 0) | bits

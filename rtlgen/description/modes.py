@@ -47,8 +47,8 @@ class Modes:
         kinds = frozenset().union(*(place_kinds(value, places) for value in values))
         if term is None:
             term = members[key] = variable(self._operands.fresh_name(_identifier(name.text, key)), values[0].width)
-            self._operands.by_term[term] = ModeOperand(term, term.value)
-            self.alternatives[term.value], places[term] = tuple(found), kinds
+            self._operands.by_term[term] = ModeOperand(term, term.name)
+            self.alternatives[term.name], places[term] = tuple(found), kinds
             if not key:
                 self._outermost.names[name.text] = term
         else:
@@ -110,7 +110,7 @@ class Modes:
         return found
 
     def _extend(self, term: Term, found: list[Constructor], kinds: frozenset[str]) -> None:
-        name, places = term.value, self._reader.evaluator.places
+        name, places = term.name, self._reader.evaluator.places
         reached = [mode for each in found for mode in _modes_of(each)]
         for mode in reached:
             if mode == name:

@@ -81,6 +81,6 @@ class Operands:
 
 def _register_operand(value: Value) -> Operand:
     registers = as_registers(value)
-    if len({each.value.space for each in registers}) != 1:
+    if len({each.register.space for each in registers}) != 1:
         raise Fault("a register operand needs one or more registers, all of one space")
     return RegisterOperand(variable("", registers[0].width), registers)

@@ -64,7 +64,7 @@ class DescribedOperator:
                 args.append(fit(operand, wanted.width))
             except Fault as fault:
                 raise Fault(f"operand `{name}` of `{self.name}`: {fault.message}", fault.position) from None
-        return described(pattern.op[1:], pattern.value, args)
+        return described(pattern.op[1:], pattern.body, args)
 
 
 def relocation(evaluator: Evaluator, node: Node, scope: Scope) -> tuple[Function, Relocation]:

@@ -33,7 +33,7 @@ class Registers:
     def __init__(self, spaces: dict[str, Space] | None = None) -> None:
         self.spaces = spaces or {}
         self.declared: dict[str, DeclaredSpace] = {}
-        self._named = {each.value.name: each for space in self.spaces.values() for each in space.registers}
+        self._named = {each.register.name: each for space in self.spaces.values() for each in space.registers}
         self._waiting: dict[str, list[tuple[str, _Extent]]] = {}
         self._taken = {"m", "rounding_mode"}
         self._next_unit = 1

@@ -16,7 +16,7 @@ def written(value: Value, style: str, spaces: Mapping[str, Space], word: int) ->
     if isinstance(value, Open):
         value = settle(value, word)
     if isinstance(value, Term):
-        if value.op == "register" and value.value.space in spaces:
+        if value.op == "register" and value.register.space in spaces:
             return spelling(value, style, spaces)
         if value.op == "number" and value.width and style in ("", "signed"):
             return str(signed(value.value, value.width) if style else value.value)
@@ -32,14 +32,16 @@ def written(value: Value, style: str, spaces: Mapping[str, Space], word: int) ->
 
 
 def spelling(register: Term, style: str, spaces: Mapping[str, Space]) -> str:
-    space = spaces[register.value.space]
+    space = spaces[register.register.space]
     if style not in space.spellings:
         styles = [f"`{each}`" for each in space.spellings if each]
         advice = f"use {either(styles)}" if styles else f'add `style {style} "…"` to its declaration'
         raise Fault(f"${space.name} has no style `{style}`; {advice}")
-    text: str = space.spellings[style][register.value.cell]
+    text: str = space.spellings[style][register.register.cell]
     if not text:
-        raise Fault(f"${register.value.name} has no spelling in the style `{style}`; use an operand that excludes it")
+        raise Fault(
+            f"${register.register.name} has no spelling in the style `{style}`; use an operand that excludes it"
+        )
     return text
 
 

@@ -108,7 +108,7 @@ def describe(value: Value) -> str:
         case Text():
             return "a string that mentions operands"
         case Term(op="register"):
-            return f"the register ${value.value.name}"
+            return f"the register ${value.register.name}"
         case Term():
             return "a condition" if value.width == BOOL else f"an expression of {count(value.width, 'bit')}"
         case Open():
@@ -201,6 +201,6 @@ def as_registers(value: Value) -> tuple[Term, ...]:
     registers: dict[Term, None] = {}
     for each in map(as_register, flatten(value)):
         if each in registers:
-            raise Fault(f"${each.value.name} is listed twice")
+            raise Fault(f"${each.register.name} is listed twice")
         registers[each] = None
     return tuple(registers)

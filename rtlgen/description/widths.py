@@ -10,7 +10,7 @@ from typing import NamedTuple
 from rtlgen.description.faults import DEEPEST_EXPRESSION, LARGEST_TERM, WIDEST, Fault, count
 from rtlgen.description.values import Open, Value, describe, describe_width, mismatch
 from tiler.rtl.operators import OPERATORS, Operator, apply, letter_width, type_fault
-from tiler.rtl.terms import BOOL, Term, is_described, make, number
+from tiler.rtl.terms import BOOL, Op, Term, is_described, make, number
 
 _SHIFTS = ("shl", "shrl", "shra", "rotl", "rotr")
 _RESIZING = ("sx", "zx", "lobits")
@@ -88,7 +88,7 @@ def _common_width(values: Sequence[Value], word: int) -> int:
     return max((settle(each, word).width for each in values if isinstance(each, Open)), default=word)
 
 
-def application(name: str, operands: Sequence[Value], word: int) -> Term | Open:
+def application(name: Op, operands: Sequence[Value], word: int) -> Term | Open:
     operator = OPERATORS[name]
     letters = operator.operands.lower()
     known: dict[str, int] = {}
@@ -180,7 +180,7 @@ def survey(term: Term, depth: int = 0) -> Survey:
     if term.op == "memory" or not (term.args or term.op in ("number", "undefined")):
         reads.append(term)
     if is_described(term):
-        parts.append(survey(term.value, depth + 1))
+        parts.append(survey(term.body, depth + 1))
     size = 1 + sum(part.size for part in parts)
     if size > LARGEST_TERM:
         raise Fault(f"with its functions inlined, this has more than the limit of {LARGEST_TERM} operators")

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from itertools import combinations
 
 from rtlgen.proof.formulas import (
+    F2I_FITS,
     all_of,
     any_of,
     build,
@@ -22,11 +23,11 @@ from rtlgen.proof.formulas import (
 )
 from rtlgen.proof.operators import FLOAT_ARITHMETIC, operator_domain, operator_value
 from tiler.rtl.operators import COMMUTATIVE
-from tiler.rtl.terms import Term, number, variable
+from tiler.rtl.terms import Op, Term, number, variable
 
 PRODUCTS = frozenset({"mul", "mulhu"})
-_REMAINDERS = {"quotx": "remx", "divux": "modux"}
-_READS_FLOATS = FLOAT_ARITHMETIC | {"f2i", "f2i_fits"}
+_REMAINDERS: dict[Op, Op] = {"quotx": "remx", "divux": "modux"}
+_READS_FLOATS = FLOAT_ARITHMETIC | {"f2i", F2I_FITS}
 
 
 def is_hard(node: Term) -> bool:
@@ -79,7 +80,7 @@ def abstract(formula: Term) -> Term:
 
 
 def _function(node: Term) -> tuple[object, ...]:
-    return node.op, node.width, node.value, node.args[0].width
+    return node.op, node.width, node.payload, node.args[0].width
 
 
 def _swapped(args: tuple[Term, ...]) -> tuple[Term, ...]:

@@ -7,7 +7,7 @@ from rtlgen.proof.formulas import all_of, choose, implies, is_nan, negation
 from rtlgen.proof.operators import FLOAT_ARITHMETIC, operator_domain, operator_value
 from tiler.rtl import floats
 from tiler.rtl.operators import OPERATORS
-from tiler.rtl.terms import TRUE, Term, formal, is_described, number, substitute, variable
+from tiler.rtl.terms import TRUE, Op, Term, formal, is_described, number, substitute, variable
 
 
 class Meaning(NamedTuple):
@@ -89,7 +89,7 @@ class Translator:
         else:
             formals = [formal(index, arg.width) for index, arg in enumerate(args)]
             texts = [] if self._trace is None else [substitute(arg, written) for arg in args]
-            value, domain = self._meaning(term.value, reached, dict(zip(formals, values)), dict(zip(formals, texts)))
+            value, domain = self._meaning(term.body, reached, dict(zip(formals, values)), dict(zip(formals, texts)))
 
         result = Meaning(value, all_of(*domains, domain))
         if self._trace is not None:
@@ -97,7 +97,7 @@ class Translator:
         return result
 
 
-def _counts(op: str, index: int, first: Term) -> Term:
+def _counts(op: Op, index: int, first: Term) -> Term:
     """Whether an operand after the first is evaluated at all."""
     if op == "conjoin" or (op == "select" and index == 1):
         return first

@@ -18,7 +18,9 @@ from collections.abc import Callable, Sequence
 
 from tiler.rtl import floats
 from tiler.rtl.operators import OPERATORS, UndefinedError, compute
-from tiler.rtl.terms import BOOL, FALSE, TRUE, Term, make, mask, number, signed
+from tiler.rtl.terms import BOOL, FALSE, TRUE, Op, Term, make, mask, number, private_op, signed
+
+EXTRACT, F2I_FITS = private_op("extract"), private_op("f2i_fits")
 
 _PREDICATES = frozenset({"eq", "lt", "ltu", "feq", "flt"})
 _SHIFTS = frozenset({"shl", "shrl", "shra"})
@@ -29,12 +31,11 @@ _CONSTANT_GOES_RIGHT = frozenset({"add", "mul", "mulhu", "and", "or", "xor", "eq
 def value_of(formula: Term, operands: Sequence[int]) -> int:
     """The value of one application. Raises UndefinedError where the value is fixed but not known."""
     op, width = formula.op, formula.width
-    if op == "extract":
-        lowest: int = formula.value
-        return operands[0] >> lowest & mask(width)
+    if op == EXTRACT:
+        return operands[0] >> formula.value & mask(width)
     if op in _SHIFTS and operands[1] >= width:
         return mask(width) if op == "shra" and signed(operands[0], width) < 0 else 0
-    if op == "f2i_fits":
+    if op == F2I_FITS:
         try:
             OPERATORS["f2i"].meaning(formula.args[0].width, formula.value, *operands)
         except UndefinedError:
@@ -43,7 +44,7 @@ def value_of(formula: Term, operands: Sequence[int]) -> int:
     return compute(formula, operands)
 
 
-def build(op: str, *args: Term, width: int | None = None, value: int | None = None) -> Term:
+def build(op: Op, *args: Term, width: int | None = None, value: int | None = None) -> Term:
     """An application, by default as wide as its first operand."""
     if width is None:
         width = BOOL if op in _PREDICATES else args[0].width
@@ -82,7 +83,7 @@ def negation(p: Term) -> Term:
     return p.args[0] if p.op == "not" else build("not", p)
 
 
-def _connect(op: str, neutral: Term, parts: Sequence[Term]) -> Term:
+def _connect(op: Op, neutral: Term, parts: Sequence[Term]) -> Term:
     total = neutral
     for part in dict.fromkeys(parts):
         if part is neutral:
@@ -116,7 +117,7 @@ def choose(p: Term, x: Term, y: Term) -> Term:
 def extract(x: Term, lowest: int, width: int) -> Term:
     if width == x.width:
         return x
-    if x.op == "extract":
+    if x.op == EXTRACT:
         return extract(x.args[0], x.value + lowest, width)
     if x.op in ("sx", "zx") and lowest + width <= x.args[0].width:
         return extract(x.args[0], lowest, width)
@@ -128,7 +129,7 @@ def extract(x: Term, lowest: int, width: int) -> Term:
             return extract(high, lowest - low.width, width)
         if lowest + width <= low.width:
             return extract(low, lowest, width)
-    return build("extract", x, width=width, value=lowest)
+    return build(EXTRACT, x, width=width, value=lowest)
 
 
 def join(pieces: Sequence[Term]) -> Term:
@@ -136,7 +137,7 @@ def join(pieces: Sequence[Term]) -> Term:
     merged = [pieces[0]]
     for high in pieces[1:]:
         low = merged[-1]
-        if high.op == low.op == "extract" and high.args == low.args and high.value == low.value + low.width:
+        if high.op == low.op == EXTRACT and high.args == low.args and high.value == low.value + low.width:
             merged[-1] = extract(low.args[0], low.value, low.width + high.width)
         else:
             merged.append(high)
@@ -183,7 +184,7 @@ def nodes(*formulas: Term) -> list[Term]:
 def with_operands(formula: Term, args: Sequence[Term]) -> Term:
     if tuple(args) == formula.args:
         return formula
-    if formula.op == "extract":
+    if formula.op == EXTRACT:
         return extract(args[0], formula.value, formula.width)
     if formula.op in _CONSTRUCTORS:
         return _CONSTRUCTORS[formula.op](*args)

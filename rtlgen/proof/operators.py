@@ -7,6 +7,7 @@ can treat those four as unknown functions and still relate the rest.
 from collections.abc import Callable
 
 from rtlgen.proof.formulas import (
+    F2I_FITS,
     all_of,
     any_of,
     build,
@@ -22,13 +23,13 @@ from rtlgen.proof.formulas import (
 )
 from tiler.rtl import floats
 from tiler.rtl.operators import MIRRORED, NEGATED
-from tiler.rtl.terms import BOOL, TRUE, Term, mask, number
+from tiler.rtl.terms import BOOL, TRUE, Op, Term, mask, number
 
 FLOAT_ARITHMETIC = frozenset({"fadd", "fsub", "fmul", "fdiv", "fsqrt", "f2f"})
 """The operators that may yield a NaN of the machine's choosing."""
 
 
-def operator_value(op: str, width: int, *args: Term) -> Term:
+def operator_value(op: Op, width: int, *args: Term) -> Term:
     """The value of an application with a result of `width` bits, wherever it is defined."""
     if op in _VALUES:
         return _VALUES[op](*args)
@@ -43,7 +44,7 @@ def operator_value(op: str, width: int, *args: Term) -> Term:
     return build(op, *args, width=width)
 
 
-def operator_domain(op: str, width: int, *args: Term) -> Term:
+def operator_domain(op: Op, width: int, *args: Term) -> Term:
     """Whether an application is defined, given that its operands are."""
     match op:
         case "shl" | "shrl" | "shra" | "rotl" | "rotr":
@@ -61,7 +62,7 @@ def operator_domain(op: str, width: int, *args: Term) -> Term:
         case "divux" | "modux":
             return build("ltu", extract(args[0], width, width), args[1])
         case "f2i":
-            return build("f2i_fits", *args, width=BOOL, value=width)
+            return build(F2I_FITS, *args, width=BOOL, value=width)
     return TRUE
 
 
@@ -81,7 +82,7 @@ def _quotient_fits(x: Term, y: Term) -> Term:
     return build("ltu", magnitude(x), bound)
 
 
-def _doubled(extension: str, x: Term) -> Term:
+def _doubled(extension: Op, x: Term) -> Term:
     return build(extension, x, width=2 * x.width)
 
 
@@ -107,7 +108,7 @@ def _signed_high_product(x: Term, y: Term) -> Term:
     return build("sub", build("mulhu", x, y), excess)
 
 
-def _remainder(quotient: str, x: Term, y: Term) -> Term:
+def _remainder(quotient: Op, x: Term, y: Term) -> Term:
     return build("sub", extract(x, 0, y.width), build("mul", operator_value(quotient, y.width, x, y), y))
 
 
@@ -116,16 +117,16 @@ def _rounded_up(x: Term, y: Term) -> Term:
     return all_of(negation(is_zero(_remainder("quot", x, y))), negation(equal(is_negative(x), is_negative(y))))
 
 
-def _with_carry(op: str, x: Term, y: Term, carry: Term) -> Term:
+def _with_carry(op: Op, x: Term, y: Term, carry: Term) -> Term:
     return build(op, build(op, x, y), build("zx", carry, width=x.width))
 
 
-def _carry_out(op: str, x: Term, y: Term, carry: Term) -> Term:
+def _carry_out(op: Op, x: Term, y: Term, carry: Term) -> Term:
     wide_x, wide_y = (build("zx", each, width=x.width + 1) for each in (x, y))
     return extract(_with_carry(op, wide_x, wide_y, carry), x.width, 1)
 
 
-def _overflows(op: str, x: Term, y: Term) -> Term:
+def _overflows(op: Op, x: Term, y: Term) -> Term:
     exact = build(op, *(build("sx", each, width=x.width + 1) for each in (x, y)))
     return negation(equal(extract(exact, x.width, 1), extract(exact, x.width - 1, 1)))
 
@@ -139,7 +140,7 @@ def _ones(x: Term) -> Term:
     return build("add", *(build("zx", count, width=x.width.bit_length()) for count in counts))
 
 
-def _rotation(towards: str, back: str, x: Term, count: Term) -> Term:
+def _rotation(towards: Op, back: Op, x: Term, count: Term) -> Term:
     rest = build("sub", number(x.width, x.width), count)
     return build("or", build(towards, x, count), build(back, x, rest))
 

@@ -150,5 +150,5 @@ def _among(access: Access, allowed: Sequence[Access]) -> Term:
 def _is_computed_float(term: Term) -> bool:
     """Whether any NaN will do for a NaN that the term yields."""
     if is_described(term):
-        return _is_computed_float(term.value)
+        return _is_computed_float(term.body)
     return term.op in FLOAT_ARITHMETIC or (term.op == "fneg" and _is_computed_float(term.args[0]))

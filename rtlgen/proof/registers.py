@@ -3,7 +3,7 @@
 from math import gcd
 from typing import NamedTuple
 
-from tiler.rtl.terms import Term, make
+from tiler.rtl.terms import Term, make, private_op
 from tiler.target.storage import Space, Storage
 
 
@@ -24,7 +24,7 @@ class RegisterFile:
             sizes[place.root] = gcd(sizes.get(place.root, 0), register.width)
         self._pieces = {
             register: tuple(
-                make("piece", sizes[root], (), (root, bit))
+                make(private_op("piece"), sizes[root], (), (root, bit))
                 for bit in range(offset, offset + register.width, sizes[root])
             )
             for register, (root, offset) in self._places.items()
@@ -38,13 +38,13 @@ class RegisterFile:
         """The pieces that share storage with a location in some other encoding, so that a write undefines them."""
         if location not in self._places:
             return []
-        root, units = self._places[location].root, location.value.units
-        others = (other for other, place in self._places.items() if other.value.units & units and place.root != root)
+        root, units = self._places[location].root, location.register.units
+        others = (other for other, place in self._places.items() if other.register.units & units and place.root != root)
         return list(dict.fromkeys(piece for other in others for piece in self._pieces[other]))
 
     def within(self, units: int) -> set[Term]:
         """The pieces of the registers that lie wholly inside these units."""
-        return {piece for each, pieces in self._pieces.items() if not each.value.units & ~units for piece in pieces}
+        return {piece for each, pieces in self._pieces.items() if not each.register.units & ~units for piece in pieces}
 
     def holder(self, piece: Term) -> Term:
         """The narrowest register that holds a piece, to name it by."""
@@ -55,4 +55,4 @@ class RegisterFile:
 def _place(register: Term, space: Space, spaces: dict[str, Space]) -> _Place:
     while space.parent is not None and space.encoding is None:
         space = spaces[space.parent]
-    return _Place(space.name, register.value.cell * register.width)
+    return _Place(space.name, register.register.cell * register.width)

@@ -17,7 +17,7 @@ def simulate(order: Sequence[Term], assignment: Assignment) -> dict[Term, int]:
         if node.op == "number":
             values[node] = node.value
         elif node.op == "variable":
-            values[node] = assignment.get(node.value, 0)
+            values[node] = assignment.get(node.name, 0)
         else:
             try:
                 values[node] = value_of(node, [values[arg] for arg in node.args])
@@ -30,7 +30,7 @@ def samples(order: Sequence[Term], count: int) -> list[Assignment]:
     """Boundary, small and random values for the variables among the nodes, the same on every run."""
     generator = random.Random(0)
     variables = [node for node in order if node.op == "variable"]
-    return [{each.value: _sample(generator, each.width or 1) for each in variables} for _ in range(count)]
+    return [{each.name: _sample(generator, each.width or 1) for each in variables} for _ in range(count)]
 
 
 def _sample(generator: random.Random, width: int) -> int:

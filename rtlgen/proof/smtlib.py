@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 
-from rtlgen.proof.formulas import nodes
+from rtlgen.proof.formulas import EXTRACT, F2I_FITS, nodes
 from tiler.rtl import floats
 from tiler.rtl.terms import BOOL, Term
 
@@ -24,9 +24,9 @@ def assertion(formula: Term) -> str:
         if node.op == "number":
             names[node] = _number(node.value, node.width)
         elif node.op == "variable":
-            names[node] = node.value
+            names[node] = node.name
             sort = "Bool" if node.width == BOOL else f"(_ BitVec {node.width})"
-            declarations.append(f"(declare-const {node.value} {sort})\n")
+            declarations.append(f"(declare-const {node.name} {sort})\n")
         else:
             names[node] = f"n{len(names)}"
             bindings.append(f"(let (({names[node]} {_application(node, [names[arg] for arg in node.args])}))\n")
@@ -51,7 +51,7 @@ def _application(node: Term, args: list[str]) -> str:
         return f"({_SPELLINGS[op]} {' '.join(args)})"
     if op in _EXTENSIONS:
         return _extended(op, args[0], width - node.args[0].width)
-    if op == "extract":
+    if op == EXTRACT:
         return _extracted(args[0], node.value, width)
     if op == "mulhu":
         return _extracted(f"(bvmul {' '.join(_extended('zx', arg, width) for arg in args)})", width, width)
@@ -78,7 +78,7 @@ def _float_application(node: Term, args: list[str]) -> str:
         operands = [f"({_to_float(source)} {operand})" for operand in operands]
     if op == "f2i":
         return f"((_ fp.to_sbv {width}) {mode} {operands[0]})"
-    if op == "f2i_fits":
+    if op == F2I_FITS:
         limit = _power_of_two(node.value - 1, source)
         whole = f"(fp.roundToIntegral {mode} {operands[0]})"
         return f"(and (fp.leq (fp.neg {limit}) {whole}) (fp.lt {whole} {limit}) (not (fp.isInfinite {whole})))"

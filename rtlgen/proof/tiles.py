@@ -113,5 +113,5 @@ def _partitions(temps: Sequence[Term]) -> Iterator[list[list[Term]]]:
     for groups in _partitions(earlier):
         yield [*groups, [last]]
         for index, group in enumerate(groups):
-            if (group[0].width, group[0].value[0]) == (last.width, last.value[0]):
+            if (group[0].width, group[0].bank) == (last.width, last.bank):
                 yield [*groups[:index], [*group, last], *groups[index + 1 :]]

@@ -46,7 +46,7 @@ def first_unset_read(tile: Tile, volatile: int) -> Term | None:
 def _unset(term: Term, state: _Set) -> Term | None:
     read = usage(term)
     unset = [each for each in read.temps_read if each not in state.temps]
-    unset += [each for each in leaves(term, "register") if each.value.units & read.units_read & ~state.units]
+    unset += [each for each in leaves(term, "register") if each.register.units & read.units_read & ~state.units]
     return unset[0] if unset else None
 
 

@@ -79,7 +79,7 @@ def _towards(start: complex, goal: complex) -> complex:
 
 def _node(place: Term, centre: complex, copy_cost: int | None) -> Element:
     is_bank = place.op == "temp"
-    lines = [place.value[0] if is_bank else str(place), f"{place.width} bits"]
+    lines = [place.bank if is_bank else str(place), f"{place.width} bits"]
     lines += [] if copy_cost is None else [f"copy {copy_cost}"]
     top = centre.imag - _LINE * (len(lines) - 1) / 2
     labels = [html.text(line, x=centre.real, y=top + _LINE * index) for index, line in enumerate(lines)]

@@ -24,7 +24,7 @@ def location_grids(backend: Backend) -> Iterator[Element]:
                 for members in sorted(sets, key=len, reverse=True)
             )
             grid = html.table(
-                html.thead(html.tr(html.td(), (html.th(html.span(each.value.name)) for each in space.registers))),
+                html.thead(html.tr(html.td(), (html.th(html.span(each.register.name)) for each in space.registers))),
                 html.tbody(rows),
                 class_="grid",
             )

@@ -15,9 +15,11 @@ from rtlgen.search.sampling import agree, fingerprint
 from tiler.rtl import floats
 from tiler.rtl.evaluate import evaluate
 from tiler.rtl.operators import MIRRORED, OPERATORS, apply
-from tiler.rtl.terms import BOOL, Term, is_described, leaves, number, substitute, subterms, variable, with_args
+from tiler.rtl.terms import BOOL, Op, Term, is_described, leaves, number, substitute, subterms, variable, with_args
 
 Truths = tuple[int | None, ...]
+
+_CONNECTIVES: dict[Op, Callable[[Iterable[object]], bool]] = {"conjoin": all, "disjoin": any}
 
 
 def derive_laws(entries: Iterable[Entry], holds: Callable[[Law], bool]) -> list[Law]:
@@ -115,7 +117,7 @@ def _two_tests(outcomes: dict[Truths, Term], wanted: Truths, comparison: Term) -
     """Float comparisons have four outcomes, and few machines can test every subset of them at once."""
     if OPERATORS[comparison.op].operands.isupper():
         for (first, p), (second, q) in permutations(outcomes.items(), 2):
-            for connective, combine in (("conjoin", all), ("disjoin", any)):
+            for connective, combine in _CONNECTIVES.items():
                 if all(combine(pair) == truth for truth, *pair in zip(wanted, first, second)):
                     return apply(connective, p, q)
     return None

@@ -80,7 +80,7 @@ def canonical(rtl: Term) -> Term:
 
 def numbered(name: Term, index: int) -> Term:
     """A temporary or label like `name`, with this number."""
-    return temp(index, name.width, name.value[0]) if name.op == "temp" else parameter(f"label{index}", name.width)
+    return temp(index, name.width, name.bank) if name.op == "temp" else parameter(f"label{index}", name.width)
 
 
 def fresh(name: Term) -> Term:

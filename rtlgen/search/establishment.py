@@ -100,7 +100,7 @@ class Planner:
     def _holds(self, place: Term, value: Term) -> bool:
         if place.op == "register":
             return value is place
-        return value.width == place.width and self._machine.conventions.bank_of(value) == place.value[0]
+        return value.width == place.width and self._machine.conventions.bank_of(value) == place.bank
 
     def _plan_directly(self, goal: Term) -> Plan | None:
         if goal not in self._direct:
@@ -111,7 +111,7 @@ class Planner:
 
     def _covers(self, goal: Term) -> Iterator[Plan]:
         location, value, _ = effect_parts(goal.args[0])
-        if location.op == "temp" and location.value[0] == FLOAT and value.op == "number":
+        if location.op == "temp" and location.bank == FLOAT and value.op == "number":
             holder = fresh(location)
             yield Plan(Entry(goal, (assign(location, holder),), 0, literals=((holder, value),)), (), LITERAL_COST)
         key = key_of(goal)

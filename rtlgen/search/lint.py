@@ -2,7 +2,7 @@
 
 from rtlgen.description.machine import GraphLaw, Law, Machine
 from tiler.rtl.simplify import simplify
-from tiler.rtl.terms import Term, parallel, subterms
+from tiler.rtl.terms import Term, is_described, parallel, subterms
 
 
 def unreachable_laws(machine: Machine, shared: list[Law | GraphLaw]) -> list[Law | GraphLaw]:
@@ -29,4 +29,4 @@ def _operators(term: Term) -> set[str]:
 
 
 def _definitions(term: Term) -> list[Term]:
-    return [inner for part in subterms(term) if isinstance(part.value, Term) for inner in subterms(part.value)]
+    return [inner for part in subterms(term) if is_described(part) for inner in subterms(part.body)]

@@ -71,7 +71,7 @@ def _can_become(name: Term, term: Term) -> bool:
 
 
 def _operand_pairs(first: Term, second: Term) -> Iterator[Pairs]:
-    if first.op == second.op and first.value == second.value:
+    if first.op == second.op and first.payload == second.payload:
         yield tuple(zip(first.args, second.args))
         if first.op in COMMUTATIVE:
             yield tuple(zip(first.args, (second.args[1], second.args[0], *second.args[2:])))

@@ -74,7 +74,7 @@ class Pool:
         return edges
 
     def move_within(self, place: Term) -> Entry | None:
-        return self._entries.get(assign(place, temp(1, place.width, place.value[0])))
+        return self._entries.get(assign(place, temp(1, place.width, place.bank)))
 
     def routes_to(self, place: Term) -> dict[Term, Route]:
         """The cheapest moves from each place from which a value can reach this one."""

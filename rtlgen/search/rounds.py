@@ -130,7 +130,7 @@ class _Search:
 
     def _is_progress(self, entry: Entry, rewrite: Rewrite) -> bool:
         """Whether the result is nearer a tile than the entry was, or at least rid of a described operator."""
-        if not rewrite.result.args or any(each.value != TARGET for each in leaves(rewrite.result, "parameter")):
+        if not rewrite.result.args or any(each.name != TARGET for each in leaves(rewrite.result, "parameter")):
             return False
         before, after = map(self._estimator.laws_needed, (entry.rtl, rewrite.result))
         unfolds = any(op.startswith("@") for op in _operators(entry.rtl) - _operators(rewrite.result))

@@ -98,7 +98,7 @@ def _expansions(form: Form, machine: InstructionSet, only_moves: bool) -> Iterat
             choices[operand.term] = [each for one in alternatives for each in _expansions(one, machine, only_moves)]
     for hole, _ in form.constants.expressions:
         # An alternative's placeholders must not be taken for its user's.
-        own = hole if form.pattern[0].op in ("set", "when") else parameter(f"{hole.value}#", hole.width)
+        own = hole if form.pattern[0].op in ("set", "when") else parameter(f"{hole.name}#", hole.width)
         choices[hole] = [((own,), 0)]
     for chosen in product(*choices.values()):
         read = {operand: value for operand, ((value,), _) in zip(choices, chosen)}

@@ -85,7 +85,9 @@ def _reuse_values(draft: Entry, recognizer: Recognizer) -> list[Step]:
             if location.op == "register" and contents.get(location) is value:
                 continue
             holders = [each for each in (value, *contents) if contents.get(each, each) is value and writes[each] <= 1]
-            holder = next((each for each in holders if each.op == "temp" and each.value[0] == location.value[0]), None)
+            holder = next(
+                (each for each in holders if each.op == location.op == "temp" and each.bank == location.bank), None
+            )
             if holder and location in private and writes[location] == 1:
                 renaming[location] = holder
                 continue
@@ -94,7 +96,7 @@ def _reuse_values(draft: Entry, recognizer: Recognizer) -> list[Step]:
             changed = usage(step).units_written | (match.clobbers if match else 0)
             if usage(step).jumps:
                 at_jumps.setdefault(effect_parts(step.args[0])[1], []).append(dict(contents))
-        for location in [each for each in contents if each.op == "register" and each.value.units & changed]:
+        for location in [each for each in contents if each.op == "register" and each.register.units & changed]:
             contents[location] = _unknown(location, index)
         for location, value in values:
             is_known = not leaves(value, "memory", "undefined")

@@ -14,16 +14,16 @@ from rtlgen.synthesis.many_to_many import Problem, lowest_cost_rules
 from rtlgen.synthesis.proving import Prover
 from rtlgen.synthesis.vocabulary import Vocabulary
 from tiler.rtl.simplify import simplify
-from tiler.rtl.terms import Term, is_described, leaves, mask, subterms
+from tiler.rtl.terms import Op, Term, is_described, leaves, mask, subterms
 from tiler.rtl.usage import usage
 from tiler.target.rules import Rule
 
-_LOGIC = ("add", "sub", "neg", "and", "or", "xor", "com")
+_LOGIC: tuple[Op, ...] = ("add", "sub", "neg", "and", "or", "xor", "com")
 _MOST_RULES = 100
 
 
 class _Search(NamedTuple):
-    operators: tuple[str, ...]
+    operators: tuple[Op, ...]
     constants: tuple[int, ...]
     immediates: tuple[int, ...]
     ir_size: int

@@ -47,7 +47,7 @@ def tidied(rule: Rule) -> Rule:
     pattern = constants_right(rule.pattern)
     whole = parallel([pattern, *rule.steps])
     temps = [each for each in leaves(whole, "temp") if each not in usage(pattern).temps_written]
-    constants = [each for each in leaves(whole, "parameter") if each.value != TARGET]
+    constants = [each for each in leaves(whole, "parameter") if each.name != TARGET]
     renaming = {each: temp(index, each.width) for index, each in enumerate(temps, 1)}
     renaming |= {each: parameter(f"k{index}", each.width) for index, each in enumerate(constants, 1)}
     steps = tuple(substitute(each, renaming) for each in rule.steps)

@@ -58,7 +58,7 @@ class Prover:
     def compare(self, specification: Term, implementation: Term, inputs: Sequence[Term]) -> bool | Case:
         """True if the two are equal wherever the first is defined, False if undecided, or else a refutation."""
         unknowns, result = Unknowns(), variable("result", specification.width)
-        names = [unknowns.input(each).value for each in inputs]
+        names = [unknowns.input(each).name for each in inputs]
         wanted, got = runs = [
             Execution(unknowns, RegisterFile(None), Memory(Contents(unknowns), False, {}), {}) for _ in range(2)
         ]

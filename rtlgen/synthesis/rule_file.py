@@ -12,7 +12,7 @@ from rtlgen.description.load import parse_rtl
 from rtlgen.description.machine import Machine
 from rtlgen.synthesis import patterns
 from rtlgen.synthesis.proving import Findings
-from tiler.rtl.terms import INTEGER, TRUE, Term, effect_parts, leaves, make, parameter, substitute
+from tiler.rtl.terms import INTEGER, TRUE, Term, effect_parts, leaves, make, parameter, private_op, substitute
 from tiler.rtl.usage import usage
 from tiler.support.diagnostics import Diagnostic, InputError, Position, error
 from tiler.target.conventions import units
@@ -40,8 +40,8 @@ def rules_text(found: Findings, machine: Machine) -> str:
 def _written(term: Term) -> Term:
     """An operator on numbers alone must be written as a call, since infix arithmetic on them does not wrap."""
     is_on_numbers = term.is_constant and len(term.args) == 2 and not leaves(term, "parameter")
-    op = "@" + term.op.lstrip("@") if is_on_numbers else term.op
-    return make(op, term.width, tuple(map(_written, term.args)), term.value)
+    op = private_op("@" + term.op.lstrip("@")) if is_on_numbers else term.op
+    return make(op, term.width, tuple(map(_written, term.args)), term.payload)
 
 
 def parse_rules(text: str, file: str, machine: Machine, chosen: InstructionSet) -> list[tuple[Rule, Position]]:
@@ -118,11 +118,11 @@ def _effect(text: str, place: Position, parse: Callable[[str], Term]) -> Term:
         raise error(place, "expected one effect, such as `t0 := t1 + t2`")
     symbols = leaves(rtl, "symbol")
     for each in symbols:
-        if each.value != TARGET and not _CONSTANT.fullmatch(each.value):
+        if each.name != TARGET and not _CONSTANT.fullmatch(each.name):
             raise error(place, f"`{each}` is not an input (t1, t2, …), a constant (k1, k2, …) or `{TARGET}`")
-    if leaves(rtl, "late", "frame", "next") or any(each.value[0] != INTEGER for each in leaves(rtl, "temp")):
+    if leaves(rtl, "late", "frame", "next") or any(each.bank != INTEGER for each in leaves(rtl, "temp")):
         raise error(place, "a rule may mention neither floats, the frame nor `next`")
-    return substitute(rtl, {each: parameter(each.value, each.width) for each in symbols})
+    return substitute(rtl, {each: parameter(each.name, each.width) for each in symbols})
 
 
 def _pattern_faults(pattern: Term, word: int) -> Iterator[str]:
@@ -152,11 +152,11 @@ def _step_faults(
         if location.op != wanted.op or (location.op == "temp" and location is not wanted):
             yield "the last instruction must set what the pattern sets"
     elif location.op == "register":
-        if location.value.units & ~units(*conventions.scratch, *conventions.allocatable[INTEGER]):
+        if location.register.units & ~units(*conventions.scratch, *conventions.allocatable[INTEGER]):
             yield f"a rule may not change {location}"
     elif location.op != "temp" or location is wanted or location in known:
         yield "an instruction before the last must set a new temporary or a register"
     # Whether a constant can be encoded is not known until the rule is used.
-    is_general = any(each.value != TARGET for each in leaves(step, "parameter"))
+    is_general = any(each.name != TARGET for each in leaves(step, "parameter"))
     if not (any(machine.recognizer.candidates(step.args)) if is_general else machine.recognizer.matches(step)):
         yield "this is no instruction of the machine; was the library made with other feature groups?"

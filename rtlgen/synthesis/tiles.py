@@ -52,7 +52,7 @@ def _goal(rtl: Term, word: int) -> Goal | None:
     if len(rtl.args) != 1 or leaves(rtl, "memory", "register", "undefined"):
         return None
     value = subject(rtl.args[0])
-    on_words = all(each.width == word and each.value[0] == INTEGER for each in leaves(rtl, "temp"))
+    on_words = all(each.width == word and each.bank == INTEGER for each in leaves(rtl, "temp"))
     is_known = rtl.args[0].op == "when" or rtl.args[0].args[0].op == "temp"
     if not (on_words and is_known and leaves(value, "temp")) or leaves(value, "parameter", "next"):
         return None

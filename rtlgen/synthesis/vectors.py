@@ -15,14 +15,14 @@ from numpy.typing import NDArray
 
 from rtlgen.proof.formulas import nodes
 from tiler.rtl.operators import UndefinedError, compute
-from tiler.rtl.terms import Term, formal, is_described, mask
+from tiler.rtl.terms import Op, Term, formal, is_described, mask
 
 Array = NDArray[Any]
 Defined = Array | bool
 """Where a value is defined; True is everywhere."""
 
 _LANE = 64
-SHIFTS = frozenset({"shl", "shrl", "shra", "rotl", "rotr"})
+SHIFTS: frozenset[Op] = frozenset({"shl", "shrl", "shra", "rotl", "rotr"})
 DIVISIONS = frozenset({"quot", "rem", "div", "mod", "divu", "modu"})
 
 
@@ -54,7 +54,7 @@ def _apply(term: Term, operands: list[tuple[Array, Defined]], filling: int) -> t
         domains[1] = (values[0] == (term.op == "disjoin")) | domains[1]
     if is_described(term):
         formals = {formal(index, arg.width): each for index, (arg, each) in enumerate(zip(term.args, values))}
-        result, defined = evaluate(term.value, formals, filling)
+        result, defined = evaluate(term.body, formals, filling)
     else:
         result, defined = _operate(term, values)
     for domain in domains:
@@ -66,7 +66,7 @@ def _apply(term: Term, operands: list[tuple[Array, Defined]], filling: int) -> t
 def is_fast(term: Term) -> bool:
     """Whether no part of it is evaluated an element at a time."""
     parts = (part for part in nodes(term) if part.args)
-    return all(is_fast(part.value) if is_described(part) else _has_fast_meaning(part) for part in parts)
+    return all(is_fast(part.body) if is_described(part) else _has_fast_meaning(part) for part in parts)
 
 
 def _has_fast_meaning(term: Term) -> bool:

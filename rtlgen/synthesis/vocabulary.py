@@ -5,22 +5,22 @@ from dataclasses import dataclass
 
 from rtlgen.synthesis.enumeration import Component
 from tiler.rtl.operators import MIRRORED, OPERATORS, apply
-from tiler.rtl.terms import Term, formal, mask, number, subterms
+from tiler.rtl.terms import Op, Term, formal, mask, number, subterms
 from tiler.support.diagnostics import error
 
-_USUAL = ("add", "sub", "mul", "neg", "and", "or", "xor", "com", "shl", "shrl", "shra", "rotl", "rotr")
+_USUAL: tuple[Op, ...] = ("add", "sub", "mul", "neg", "and", "or", "xor", "com", "shl", "shrl", "shra", "rotl", "rotr")
 _USUAL_CONSTANTS = (0, 1, -1)
 
 _SIGNATURES = {name: f"{each.operands}->{each.result}" for name, each in OPERATORS.items()}
 _ON_WORDS = [name for name, signature in _SIGNATURES.items() if signature in ("n->n", "nn->n")]
 _TESTS = [name for name, signature in _SIGNATURES.items() if signature == "nn->b"]
-_AVAILABLE = (*_ON_WORDS, *_TESTS, "sx")
+_AVAILABLE: tuple[Op, ...] = (*_ON_WORDS, *_TESTS, "sx")
 
 
 @dataclass(frozen=True)
 class Vocabulary:
     word: int
-    operators: tuple[str, ...]
+    operators: tuple[Op, ...]
     constants: tuple[int, ...]
     is_open: bool = False
     """Whether it may grow by the operators that the instructions themselves mention."""
@@ -46,7 +46,7 @@ class Vocabulary:
         names = (*MIRRORED, "add_overflows", "sub_overflows")
         return tuple(Component(apply(name, x, y), 2, self.word, is_last=True) for name in names)
 
-    def _of_operator(self, name: str) -> Iterator[Component]:
+    def _of_operator(self, name: Op) -> Iterator[Component]:
         word = self.word
         operands = [formal(index, word) for index in range(len(OPERATORS[name].operands))]
         if name == "sx":

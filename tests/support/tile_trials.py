@@ -43,14 +43,14 @@ class Frame:
         self.cursor.start(self.procedure.new_name(), (Value(self.record),))
 
     def new_temp(self, like):
-        return self.procedure.new_temp(like.width, like.value[0])
+        return self.procedure.new_temp(like.width, like.bank)
 
     def set(self, location, value):
         self.expander.statement(simplify(assign(location, value)))
 
     def fetch(self, hole):
         operand = self.new_temp(hole)
-        self.set(operand, field(self.record, hole.value[1], hole.width))
+        self.set(operand, field(self.record, hole.index, hole.width))
         return operand
 
     def report(self, value, index=0):
@@ -73,7 +73,7 @@ class Trials:
         self.name = name
         location, value, guard = effect_parts(specification.args[0])
         stack = self.conventions.register_stack
-        if stack and usage(specification).units_written & stack.pointer.value.units:
+        if stack and usage(specification).units_written & stack.pointer.register.units:
             self._round_trip_on_stack(value.width)
         elif location.op == "pc" and guard.op != "number":
             self._branch(specification, guard)
@@ -90,7 +90,7 @@ class Trials:
         else:
             self._assignment(specification, location, value, None)
             for source in usage(specification).temps_read:
-                if location.op == "temp" and (source.width, source.value[0]) == (location.width, location.value[0]):
+                if location.op == "temp" and (source.width, source.bank) == (location.width, location.bank):
                     self._assignment(specification, location, value, source)
 
     def _frame(self):
@@ -118,7 +118,7 @@ class Trials:
                 inputs[holes[0]], inputs[holes[min(1, len(holes) - 1)]] = pair
             elif len(holes) > 1 and self.generator.random() < 0.2:
                 inputs[holes[-1]] = inputs[holes[-2]] & mask(holes[-1].width)
-            fields = {CELL if each.op == "memory" else each.value[1]: (each.width, inputs[each]) for each in holes}
+            fields = {CELL if each.op == "memory" else each.index: (each.width, inputs[each]) for each in holes}
             mode = self.generator.randrange(4)
             if rounding := self.conventions.rounding:
                 inputs[rounding.register] = rounding.codes[mode] << rounding.lowest_bit
@@ -140,7 +140,7 @@ class Trials:
         frame.expander.write_tile(self.name, bindings)
         kept = [each for each in sources if each is not overwritten]
         for each in kept:
-            frame.report(bindings[each], AFTER + each.value[1])
+            frame.report(bindings[each], AFTER + each.index)
         frame.finish(bindings.get(location))
         answer = 0 if location.op == "temp" else CELL
         for fields, mode, expected in self._evaluations(value, sources + leaves(value, "memory")):
@@ -150,7 +150,7 @@ class Trials:
                 return (
                     agree(value, outcome.field(answer, value.width), expected)
                     and set(beyond) == {0xA5}
-                    and all(outcome.field(AFTER + x.value[1], x.width) == fields[x.value[1]][1] for x in kept)
+                    and all(outcome.field(AFTER + x.index, x.width) == fields[x.index][1] for x in kept)
                 )
 
             self._expect(frame, fields, holds, mode)
@@ -196,7 +196,7 @@ class Trials:
         target = symbol(taken, self.word)
         frame.procedure.addressed.add(taken)
         if hole.op == "temp":
-            target = frame.expander.temporary(target, hole.value[0])
+            target = frame.expander.temporary(target, hole.bank)
         frame.expander.write_tile(self.name, {hole: target})
         frame.cursor.finish(Transfer(frame.cursor.block.body.pop(), (missed, taken)))
         self._outcomes(frame, missed, taken)
@@ -206,7 +206,7 @@ class Trials:
         """The conventions instantiate the tiles that call, and every procedure ends in the one that returns."""
         frame, callee = self._frame(), symbol("successor", self.word)
         if target is not parameter(TARGET, self.word):
-            callee = frame.expander.temporary(callee, frame.record.value[0])
+            callee = frame.expander.temporary(callee, frame.record.bank)
         self._call_and_report(frame, callee, [Value(number(41, self.word))], None, 42)
 
     def _variadic_call(self, count):
@@ -235,7 +235,7 @@ class Trials:
 
     def _round_trip_in_register(self, special):
         """Flip some bits of the register, read it back, and restore it. The result is what changed."""
-        frame, name = self._frame(), special.value.name
+        frame, name = self._frame(), special.register.name
         output, source = temp(0, self.word), temp(1, self.word)
         before, flipped, after = (frame.new_temp(output) for _ in range(3))
         frame.expander.write_tile(f"read.{name}", {output: before})

@@ -1,4 +1,4 @@
-"""Applies the calling conventions.
+"""Call lowering: applies the calling conventions.
 
 Requires a tiled procedure. Leaves no block parameters, and no exits but Goto, Branch, Transfer and
 Unreachable. The stack pointer does not move: what a transfer needs of it is noted for frame layout.
@@ -94,7 +94,7 @@ class _Conventions:
             return []
         reached = {label for block in blocks for label in _cut_targets(block.exit)}
         everything = parallel(term for block in blocks for term in (*block.body, *block.exit.operands()))
-        mentioned = {each.value for each in leaves(everything, "late")}
+        mentioned = {each.name for each in leaves(everything, "late")}
         slots, procedure.continuations = procedure.continuations, {}
         code = []
         for label, slot in slots.items():
@@ -130,7 +130,7 @@ class _Conventions:
 
     def _call(self, block: Block, call: Call) -> Transfer:
         mover, layout = self.mover, self.procedure.frame
-        protocol = Protocol.to_enter(self.backend, call.convention, call.callee.value)
+        protocol = Protocol.to_enter(self.backend, call.convention, call.callee.name)
         callee = mover.code_address(call.callee, block.body)
         placement = protocol.arguments(call.arguments, call.fixed_arguments)
         popped = protocol.popped(placement)

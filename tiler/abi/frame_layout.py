@@ -1,4 +1,4 @@
-"""Lays out the frame.
+"""Frame layout, with prologue and epilogue insertion.
 
 Requires an allocated procedure. Leaves prologues and epilogues in place, and no mention of `frame` or of
 a late constant. Paths that need no frame, such as an early return, do without one.
@@ -45,7 +45,7 @@ def _plan(procedure: Procedure, backend: Backend) -> FramePlan:
         for rtl in (*block.body, *block.exit.operands()):
             written |= usage(rtl).units_written
             if found := unknowns(rtl):
-                mentioned.update(each.value for each in found)
+                mentioned.update(each.name for each in found)
         if isinstance(block.exit, Transfer) and block.exit.call:
             calls = True
             mentioned.update(filter(None, block.exit.call.saved_variables))

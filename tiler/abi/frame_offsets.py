@@ -129,7 +129,7 @@ class Fitter:
     def _value(self, unknown: Term, depth: int) -> Term:
         if unknown is self.frame:
             return plus(self.stack, depth)
-        return number(self.layout.offsets[unknown.value], unknown.width)
+        return number(self.layout.offsets[unknown.name], unknown.width)
 
     def _through(self, scratch: Term, rtl: Term, depth: int, live: int) -> list[Term] | None:
         """Compute part of the RTL in `scratch`, so that the rest is one instruction."""

@@ -1,4 +1,4 @@
-"""Reaches imported symbols from position-independent code.
+"""Position-independent code (PIC): reaching imported symbols.
 
 Requires a procedure that is about to be tiled. Where the conventions ask for position independence, leaves
 no imported symbol in the code except as a direct callee, which the linker can reach through a stub. Any
@@ -19,7 +19,7 @@ def load_imports(procedure: Procedure, backend: Backend) -> None:
 
     @cache
     def indirect(term: Term) -> Term:
-        if term.op == "symbol" and term.value in procedure.imports:
+        if term.op == "symbol" and term.name in procedure.imports:
             literal = procedure.new_name()
             procedure.literals[literal] = term
             return memory(symbol(literal, term.width), term.width)

@@ -77,8 +77,8 @@ def _take_registers(stage: Stage, value: Passed, word: int, taken: int) -> tuple
     step = 2 if count > 1 and stage.aligned_pairs else 1
     for start in range(0, len(candidates) - count + 1, step):
         chosen = candidates[start : start + count]
-        if not any(each.value.units & taken for each in chosen):
+        if not any(each.register.units & taken for each in chosen):
             for each in candidates[: start + count] if count > 1 else chosen:
-                taken |= each.value.units
+                taken |= each.register.units
             return tuple(chosen), taken
     return (), taken

@@ -109,10 +109,10 @@ class FramePlan:
         spaces: dict[str, list[Term]] = {}
         for register in dict.fromkeys((*([self.link] if self.link else []), *preserved)):
             if units(register) & self.kept and register is not self.conventions.stack_pointer:
-                spaces.setdefault(register.value.space, []).append(register)
+                spaces.setdefault(register.register.space, []).append(register)
         ways = []
         for savable in spaces.values():
-            savable.sort(key=lambda register: register.value.cell)
+            savable.sort(key=lambda register: register.register.cell)
             if needed := [each for each in savable if units(each) & written]:
                 ways.append(ways_to_save(needed, savable, backend))
         return ways

@@ -1,4 +1,4 @@
-"""Puts an activation where the run-time interface can see it.
+"""Safepoint insertion: puts an activation where the run-time interface can see it.
 
 Requires a procedure straight from lowering. Leaves every variable that is live across an annotated call
 stored before it and loaded after it, so that a collector may change the variable and later passes need
@@ -32,7 +32,7 @@ def _stack_label(procedure: Procedure, address: Term) -> tuple[str, int, int]:
     (slot,) = leaves(address, "late")
     zero = number(0, address.width)
     offset = simplify(substitute(address, {slot: zero, frame(address.width): zero}))
-    return slot.value, procedure.slots[slot.value].alignment, signed(offset.value, offset.width)
+    return slot.name, procedure.slots[slot.name].alignment, signed(offset.value, offset.width)
 
 
 def _realign_slots(procedure: Procedure, backend: Backend) -> None:

@@ -75,7 +75,7 @@ class _Checker:
         _compare(block.label, before, after)
         if isinstance(block.exit, Transfer):
             changed = block.exit.units_written
-            results = {each: self._numbering.fresh() for each in self._registers if each.value.units & changed}
+            results = {each: self._numbering.fresh() for each in self._registers if each.register.units & changed}
             before.come_back(changed, results)
             after.come_back(changed, results)
         if len(block.exit.successors()) != len(twin.exit.successors()):
@@ -119,7 +119,7 @@ class _Checker:
         for place, value in after.values.items():
             places.setdefault(value, []).append(place)
         units = self._live.units_out[block.label]
-        live = [*self._live.temps_in[target], *(each for each in self._registers if each.value.units & units)]
+        live = [*self._live.temps_in[target], *(each for each in self._registers if each.register.units & units)]
         holders: Holders = {}
         for location in live:
             value = before.values.get(location, UNDEFINED)

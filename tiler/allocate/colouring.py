@@ -55,7 +55,7 @@ class Colouring:
         if choices & (choices - 1):
             choices = choices & ~self._coveted(node) or choices
         colour = self._colours[node] = lowest(choices)
-        self._unpaid &= ~self._file.registers[colour].value.units
+        self._unpaid &= ~self._file.registers[colour].register.units
 
     def _free(self, node: int) -> int:
         free, colours, roots, aliases = self._reduction.allowed[node], self._colours, self._roots, self._file.aliases

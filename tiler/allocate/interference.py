@@ -11,8 +11,8 @@ from tiler.analysis.effects import exit_rtl
 from tiler.analysis.liveness import Liveness, exit_usage
 from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.renaming import mentioned
-from tiler.rtl.terms import Term
-from tiler.rtl.usage import Usage, usage
+from tiler.rtl.terms import Term, Usage
+from tiler.rtl.usage import usage
 
 _NO_DEMAND = Demand([])
 

@@ -1,4 +1,4 @@
-"""What shows only after allocation.
+"""Post-allocation cleanup: copy elimination and dead code that show only once registers are known.
 
 Requires allocated code, and keeps the machine invariant. Removes moves of values that are already in
 place, and what is then dead, and takes a cheaper instruction wherever what it clobbers is dead.

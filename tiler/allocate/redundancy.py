@@ -89,7 +89,7 @@ class _Walker:
 
     def _is_spill_slot(self, term: Term) -> bool:
         address = term.args[0] if term.op == "memory" else term
-        return address is not term and address.op == "add" and address.args[1].value in self._spill_slots
+        return address is not term and address.op == "add" and address.args[1].payload in self._spill_slots
 
     def _from_registers(self, rtl: Term, equals: Equals) -> Term:
         """Read a register in place of a slot whose value it has."""
@@ -104,5 +104,5 @@ def _surviving(equals: Equals, units: int) -> Equals:
     return {
         register: other
         for register, other in equals.items()
-        if not register.value.units & units and not (other.op == "register" and other.value.units & units)
+        if not register.register.units & units and not (other.op == "register" and other.register.units & units)
     }

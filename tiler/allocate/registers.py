@@ -16,7 +16,7 @@ class RegisterFile:
         self.units = units(*self.registers)
         self._overlapping: dict[int, int] = {}
         self._classes: dict[int, tuple[int, tuple[Term, ...]]] = {}
-        self.aliases = [self.overlapping(each.value.units) for each in self.registers]
+        self.aliases = [self.overlapping(each.register.units) for each in self.registers]
         """For each register, those that it shares storage with, itself included."""
         kinds = [(conventions.bank_of(each), each.width) for each in self.registers]
         self.kinds = {kind: number for number, kind in enumerate(dict.fromkeys(kinds))}
@@ -33,13 +33,13 @@ class RegisterFile:
         """
 
     def kind_of(self, temp: Term) -> int:
-        return self.kinds[temp.value[0], temp.width]
+        return self.kinds[temp.bank, temp.width]
 
     def overlapping(self, storage: int) -> int:
         """The registers that have any of these units."""
         found = self._overlapping.get(storage)
         if found is None:
-            found = sum(1 << number for number, each in enumerate(self.registers) if each.value.units & storage)
+            found = sum(1 << number for number, each in enumerate(self.registers) if each.register.units & storage)
             self._overlapping[storage] = found
         return found
 

@@ -45,7 +45,7 @@ def find_recipes(procedure: Procedure, backend: Backend) -> dict[Term, Recipe]:
         parts = sole_assignment(definition)
         if parts is None or parts[1].op == "undefined":
             continue
-        if parts[1] in recipes and parts[1].value[0] == temp.value[0]:  # A move between banks is a step of its own.
+        if parts[1] in recipes and parts[1].bank == temp.bank:  # A move between banks is a step of its own.
             recipes[temp] = recipes[parts[1]]
             continue
         steps = (*(step for each in used.temps_read for step in recipes[each].steps), assign(*parts))

@@ -22,7 +22,7 @@ def separate_results(procedure: Procedure, backend: Backend, demands: Demands, u
             continue
         expander, code = Expander(procedure, backend), []
         for rtl, live in zip(block.body, units_after_each(block, units_out[label], always_live(backend))):
-            names = {temp: procedure.new_temp(temp.width, temp.value[0]) for temp in clashes(rtl)}
+            names = {temp: procedure.new_temp(temp.width, temp.bank) for temp in clashes(rtl)}
             code.append(parallel([effect(names[e.args[0]], e.args[1]) if e.args[0] in names else e for e in rtl.args]))
             for temp, fresh in names.items():
                 code += expander.expand(assign(temp, fresh), live)

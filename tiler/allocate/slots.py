@@ -77,7 +77,7 @@ def remove_dead_spills(procedure: Procedure, spill_slots: Iterable[str]) -> None
 
     @cache
     def slots_in(term: Term) -> int:
-        return sum(bits.get(each.value, 0) for each in leaves(term, "late"))
+        return sum(bits.get(each.name, 0) for each in leaves(term, "late"))
 
     def visit(block: Block) -> bool:
         live = 0

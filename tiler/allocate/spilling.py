@@ -96,4 +96,4 @@ class Spiller:
         return names
 
     def _like(self, temp: Term) -> Term:
-        return self._procedure.new_temp(temp.width, temp.value[0])
+        return self._procedure.new_temp(temp.width, temp.bank)

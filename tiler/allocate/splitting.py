@@ -35,7 +35,7 @@ class Splitter:
         names: dict[Loop | None, dict[Term, Term]] = {None: outside}
         for loop in self._loops.all:
             crossing = self._crossing(loop, spilled) if loop.depth <= _DEEPEST else []
-            pieces = {temp: self._procedure.new_temp(temp.width, temp.value[0]) for temp in crossing}
+            pieces = {temp: self._procedure.new_temp(temp.width, temp.bank) for temp in crossing}
             self.origins.update(zip(pieces.values(), pieces))
             names[loop] = names[loop.parent] | pieces if pieces else names[loop.parent]
         if not self.origins:

@@ -50,7 +50,7 @@ class Numbering:
 
     def overlapping(self, units: int) -> list[Term]:
         if units not in self._overlapping:
-            self._overlapping[units] = [each for each in self._all_registers if each.value.units & units]
+            self._overlapping[units] = [each for each in self._all_registers if each.register.units & units]
         return self._overlapping[units]
 
 
@@ -98,7 +98,7 @@ class Machine:
             self.memory = self._numbering.number("changed", (self.memory,))
             return
         if location.op == "register":
-            self._forget(location.value.units)
+            self._forget(location.register.units)
         self.values[location] = value
 
     def _forget(self, units: int) -> None:
@@ -108,7 +108,7 @@ class Machine:
     def expose(self, registers: Iterable[Term], units: int) -> None:
         """Note the values of the registers that lie within these units."""
         for each in registers:
-            if not each.value.units & ~units:
+            if not each.register.units & ~units:
                 self.events.append(Event(("register", each.width), (self.value(each),), each))
 
     def come_back(self, units_changed: int, results: dict[Term, int]) -> None:

@@ -8,8 +8,7 @@ from functools import cache
 from typing import NamedTuple
 
 from tiler.rtl.graph import Procedure
-from tiler.rtl.terms import Term, signed
-from tiler.rtl.unit import ANCHOR_PREFIX, GLOBAL_SUFFIX
+from tiler.rtl.terms import SymbolKind, Term, signed
 
 _POINTER, _DATA, _SLOT, _INCOMING, _OUTGOING, _GLOBAL = range(6)
 
@@ -59,7 +58,7 @@ def is_always_valid(load: Term, procedure: Procedure) -> bool:
 
 
 def _is_anchored(place: _Place) -> bool:
-    return len(place.base) == 1 and place.base[0].op == "symbol" and place.base[0].value.startswith(ANCHOR_PREFIX)
+    return len(place.base) == 1 and place.base[0].op == "symbol" and place.base[0].kind is SymbolKind.ANCHOR
 
 
 @cache
@@ -73,8 +72,8 @@ def _place(address: Term, stack_pointer: Term | None) -> _Place:
             offset += signed(part.value, part.width)
         else:
             base.append(part)
-    slots = [part.value for part in base if part.op == "late"]
-    symbols = [name for part in base if (name := _symbol_in(part))]
+    slots = [part.name for part in base if part.op == "late"]
+    symbols = [found for part in base if (found := _symbol_in(part))]
     area, name = _POINTER, None
     if base == [stack_pointer]:
         area = _OUTGOING
@@ -83,12 +82,12 @@ def _place(address: Term, stack_pointer: Term | None) -> _Place:
     elif len(slots) == 1 and any(part.op == "frame" for part in base):
         area, name = _SLOT, slots[0]
     elif len(symbols) == 1:
-        area, name = _GLOBAL if symbols[0].endswith(GLOBAL_SUFFIX) else _DATA, symbols[0]
+        area, name = _GLOBAL if symbols[0].kind is SymbolKind.VARIABLE else _DATA, symbols[0].name
     return _Place(area, name, tuple(base), offset)
 
 
-def _symbol_in(part: Term) -> str | None:
+def _symbol_in(part: Term) -> Term | None:
     """The symbol that a constant is, or is a relocation of. A difference of two labels has none."""
     while part.is_constant and (len(part.args) == 1 or (part.op == "add" and part.args[1].op == "number")):
         part = part.args[0]
-    return part.value if part.op == "symbol" else None
+    return part if part.op == "symbol" else None

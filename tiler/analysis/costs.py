@@ -42,5 +42,5 @@ def register_counts(backend: Backend, among: int = -1) -> dict[str, int]:
     for bank in (INTEGER, FLOAT):
         registers = backend.conventions.allocatable.get(bank, ())
         widest = max((each.width for each in registers), default=0)
-        counts[bank] = sum(each.width == widest and bool(each.value.units & among) for each in registers)
+        counts[bank] = sum(each.width == widest and bool(each.register.units & among) for each in registers)
     return counts

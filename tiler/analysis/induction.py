@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 from tiler.analysis.costs import operator_cost
 from tiler.analysis.loops import Loop, Loops
-from tiler.analysis.ssa import Definitions, bank, is_atom, statements
+from tiler.analysis.ssa import Definitions, is_atom, statements
 from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
-from tiler.rtl.terms import INTEGER, Term, number
+from tiler.rtl.terms import INTEGER, Op, Term, number
 from tiler.target.backend import Backend
 
 _DEAREST = 24
@@ -54,7 +54,7 @@ class Induction:
         candidates = {
             temp: carrier
             for temp, carrier in statements(procedure.blocks[loop.header])
-            if carrier in definitions.carried and bank(temp) == INTEGER
+            if carrier in definitions.carried and temp.bank == INTEGER
         }
         self.values = {temp: Linear(temp, self._one, self._zero) for temp in candidates}
         self.homes = dict.fromkeys(candidates, self.blocks[0])
@@ -62,7 +62,7 @@ class Induction:
         """Where in its home each value is defined."""
         for block in self.blocks:
             for place, (temp, value) in enumerate(statements(block)):
-                is_word = temp.op == "temp" and bank(temp) == INTEGER and temp not in definitions.carried
+                is_word = temp.op == "temp" and temp.bank == INTEGER and temp not in definitions.carried
                 if is_word and (linear := self.linear(value)):
                     self.values[temp], self.homes[temp], self.places[temp] = linear, block, place
         self.variables: dict[Term, Variable] = {}
@@ -86,7 +86,7 @@ class Induction:
         if term.op != "temp":
             return is_atom(term)
         home = self.definitions.home.get(term)
-        return home is not None and bank(term) == INTEGER and not self.loops.contains(self.loop, home)
+        return home is not None and term.bank == INTEGER and not self.loops.contains(self.loop, home)
 
     def linear(self, term: Term) -> Linear | None:
         op = term.op
@@ -108,7 +108,7 @@ class Induction:
             factor = (second if varying[0] is first else first).offset
             scale, offset = (apply("mul", each, factor) for each in (varying[0].scale, varying[0].offset))
         else:
-            join = "add" if op == "add" else "sub"
+            join: Op = "add" if op == "add" else "sub"
             scale, offset = apply(join, first.scale, second.scale), apply(join, first.offset, second.offset)
         scale, offset = simplify(scale), simplify(offset)
         return (

@@ -12,9 +12,9 @@ from tiler.analysis.dominators import Dominators
 from tiler.analysis.liveness import parameter_temps
 from tiler.analysis.ssa import Definitions, statements
 from tiler.rtl.graph import Branch, Exit, Procedure
-from tiler.rtl.operators import MIRRORED
+from tiler.rtl.operators import MIRRORED, SIGNED
 from tiler.rtl.simplify import negate
-from tiler.rtl.terms import INTEGER, Term, mask, signed
+from tiler.rtl.terms import INTEGER, Op, Term, mask, signed
 from tiler.rtl.usage import usage
 
 _MOST_FACTS = 6
@@ -50,7 +50,7 @@ class _Fact(NamedTuple):
     """In the blocks that `label` dominates, a temporary compares so with `bound`."""
 
     label: str
-    op: str
+    op: Op
     bound: Term
 
 
@@ -122,7 +122,7 @@ class Intervals:
         )
 
     def _is_word(self, term: Term) -> bool:
-        return term.op == "temp" and term.value[0] == INTEGER
+        return term.op == "temp" and term.bank == INTEGER
 
     def _at(self, term: Term, label: str) -> Interval | None:
         """None while no value is known to get here."""
@@ -162,13 +162,13 @@ class Intervals:
         return known if known.low <= known.high else None
 
 
-def _given(x: Interval, op: str, y: Interval) -> Interval:
+def _given(x: Interval, op: Op, y: Interval) -> Interval:
     """The members of x that compare so with some member of y."""
     low, high = x
     if op in ("ltu", "leu") and y.low >= 0:
-        low, op = max(low, 0), op[:2]
+        low, op = max(low, 0), SIGNED[op]
     elif op in ("gtu", "geu") and low >= 0:
-        op = op[:2]
+        op = SIGNED[op]
     if op in ("lt", "le", "eq"):
         high = min(high, y.high - (op == "lt"))
     if op in ("gt", "ge", "eq"):
@@ -178,7 +178,7 @@ def _given(x: Interval, op: str, y: Interval) -> Interval:
     return Interval(low, high)
 
 
-def _apply(op: str, x: Interval, y: Interval, word: int) -> Interval | None:
+def _apply(op: Op, x: Interval, y: Interval, word: int) -> Interval | None:
     """The exact results, which may not fit the word. None if nothing is known of them."""
     match op:
         case "select":

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from heapq import heappop, heappush
 
 from tiler.rtl.graph import Block, Branch, Exit, Procedure, Transfer
-from tiler.rtl.terms import ROUNDING_MODE, Term, parallel
-from tiler.rtl.usage import Usage, usage
+from tiler.rtl.terms import ROUNDING_MODE, Term, Usage, parallel
+from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
 
 Temps = frozenset[Term]
@@ -34,7 +34,7 @@ def liveness(procedure: Procedure, backend: Backend) -> Liveness:
 
 
 def always_live(backend: Backend) -> int:
-    units: int = ROUNDING_MODE.value.units
+    units: int = ROUNDING_MODE.register.units
     return units | backend.conventions.always_live
 
 

@@ -31,7 +31,7 @@ class Pressure:
             for block in blocks:
                 leaving = temps & live.temps_out[block.label]
                 if call_of(block.exit):
-                    across |= Counter(temp.value[0] for temp in leaving)
+                    across |= Counter(temp.bank for temp in leaving)
                 peak |= _peak(block, leaving)
             for child in loop.children:
                 peak |= self.peak[child]
@@ -47,18 +47,18 @@ class Pressure:
 
 def _peak(block: Block, leaving: set[Term]) -> Counter[str]:
     live = leaving.union(exit_usage(block.exit).temps_read)
-    now = Counter[str](temp.value[0] for temp in live)
+    now = Counter[str](temp.bank for temp in live)
     peak = now.copy()
     for rtl in reversed(block.body):
         used = usage(rtl)
         for temp in used.temps_written:
             if temp in live:
                 live.remove(temp)
-                now[temp.value[0]] -= 1
+                now[temp.bank] -= 1
         for temp in used.temps_read:
             if temp not in live:
                 live.add(temp)
-                bank = temp.value[0]
+                bank = temp.bank
                 now[bank] += 1
                 peak[bank] = max(peak[bank], now[bank])
     return peak

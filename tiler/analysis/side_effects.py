@@ -41,7 +41,7 @@ def call_of(leaving: Exit) -> Call | None:
 def runs_other_code(leaving: Exit, backend: Backend) -> bool:
     """Whether an exit may change memory or the rounding mode. The routines that stand for operators do not."""
     if call := call_of(leaving):
-        return not any(call.callee.value == routine.symbol for routine in backend.conventions.library)
+        return not any(call.callee.name == routine.symbol for routine in backend.conventions.library)
     return isinstance(leaving, CutTo)
 
 

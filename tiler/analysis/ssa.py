@@ -15,11 +15,6 @@ from tiler.rtl.terms import Term
 from tiler.rtl.usage import usage
 
 
-def bank(temp: Term) -> str:
-    name: str = temp.value[0]
-    return name
-
-
 def is_atom(term: Term) -> bool:
     """Whether a term is a temporary, a constant or an address in the frame. An atom needs no name."""
     if term.op == "temp" or term.is_constant or term.op == "frame":
@@ -30,7 +25,7 @@ def is_atom(term: Term) -> bool:
 def can_replace(value: Term, wanted_bank: str) -> bool:
     """Whether a value may stand wherever a temporary of the bank does."""
     if value.op == "temp":
-        return bank(value) == wanted_bank
+        return value.bank == wanted_bank
     # Other arithmetic on addresses does not fold, so propagating it could nest terms without end.
     constant = value.args[1] if value.op == "add" and value.args[0].op == "frame" else value
     if constant.op == "add" and constant.args[1].op == "number":

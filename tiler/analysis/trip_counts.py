@@ -6,7 +6,7 @@ from tiler.analysis.induction import Induction
 from tiler.rtl.graph import Block, Branch
 from tiler.rtl.operators import MIRRORED, apply
 from tiler.rtl.simplify import negate, simplify
-from tiler.rtl.terms import TRUE, Term, number, signed
+from tiler.rtl.terms import TRUE, Op, Term, number, signed
 
 _FURTHEST_GUARD = 24
 """How many dominators to search for the test that let control into a loop."""
@@ -72,7 +72,7 @@ def _plus(term: Term, amount: int) -> Term:
     return simplify(apply("add", term, number(amount, term.width)))
 
 
-def _first_to_fail(op: str, first: Term, step: int, limit: Term) -> Term | None:
+def _first_to_fail(op: Op, first: Term, step: int, limit: Term) -> Term | None:
     """Of numbers that go toward a limit, unless they wrap round past it."""
     start, bound = (each.value if op.endswith("u") else signed(each.value, each.width) for each in (first, limit))
     distance = (bound - start) * _DIRECTIONS[op] + (op[:2] in ("le", "ge"))

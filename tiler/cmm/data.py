@@ -106,4 +106,4 @@ def _element(term: Term, big_endian: bool) -> Datum:
     """Assemblers have directives for the usual widths only."""
     if term.op != "number" or term.width in (8, 16, 32, 64):
         return term
-    return int(term.value).to_bytes(term.width // 8, "big" if big_endian else "little")
+    return term.value.to_bytes(term.width // 8, "big" if big_endian else "little")

@@ -101,7 +101,7 @@ class Expressions:
     def count(self, expression: Expression, role: str) -> int | None:
         """A constant of the word's width, read as unsigned; None after an error."""
         term = self.require(self.constant(expression), expression.at, self.word, role)
-        return None if term is INVALID else int(term.value)
+        return None if term is INVALID else term.value
 
     def alignment(self, expression: Expression) -> int | None:
         value = self.count(expression, "an alignment")
@@ -183,7 +183,7 @@ class Expressions:
         if term.op != "number" or term.width == BOOL or term.value.bit_count() != 1:
             self.report.error(expression.at, "an alignment is a constant power of two")
             return None
-        return int(term.value)
+        return term.value
 
     def _apply(self, name: str, at: int, operands: tuple[Term, ...]) -> Term:
         term = self._applications.get((name, operands))

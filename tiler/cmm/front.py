@@ -12,12 +12,12 @@ from tiler.cmm.expressions import Expressions
 from tiler.cmm.parser import parse
 from tiler.cmm.procedures import ProcedureLowering
 from tiler.cmm.report import Report, quoted
-from tiler.cmm.scopes import Entity, Kind, Scope
+from tiler.cmm.scopes import INVALID, Entity, Kind, Scope
 from tiler.cmm.symbols import Symbols, global_symbol, section_name, unquoted
 from tiler.cmm.syntax import Item
 from tiler.rtl.graph import Call
 from tiler.rtl.operators import apply
-from tiler.rtl.terms import Term, memory, number, symbol, undefined
+from tiler.rtl.terms import SymbolKind, Term, memory, number, symbol, undefined
 from tiler.rtl.unit import Align, DataLabel, Datum, Unit, Zeros
 from tiler.support.trampoline import Task, run
 
@@ -106,7 +106,7 @@ class _UnitLowering:
                         self.context.label_uses.append((entity, each.at))
                     elif entity.term.op != "symbol":
                         entity.term = symbol(name, word)
-                    self.unit.exports[name] = entity.term.value
+                    self.unit.exports[name] = entity.term.name
         self.unit.imports = [name for name in dict.fromkeys(imports) if name not in exporters]
         for name, entity in self.defined.values():
             if entity.term.op != "symbol":
@@ -118,7 +118,7 @@ class _UnitLowering:
         stored = max(8, 1 << (width - 1).bit_length())
         common = global_symbol(name)
         self.unit.globals[common] = stored // 8
-        cell = memory(symbol(common, self.context.word), stored)
+        cell = memory(symbol(common, self.context.word, SymbolKind.VARIABLE), stored)
         return cell if stored == width else apply("lobits", cell, width=width)
 
     def _define(self, items: list[Item], section: str) -> Task[None]:
@@ -137,13 +137,13 @@ class _UnitLowering:
         if _holds_only_zeros(section):
             self.report.error(definition.at, f'section "{section}" holds only zeros, so it cannot hold a procedure')
         lowering = self.procedures[definition.at]
-        lowering.procedure.name = self.defined[definition.at][1].term.value
+        lowering.procedure.name = self.defined[definition.at][1].term.name
         lowering.procedure.section = section
         lowering.lower()
 
     def _data(self, item: syntax.Label | syntax.Alignment | syntax.Data, section: str) -> list[Datum]:
         if isinstance(item, syntax.Label):
-            return [DataLabel(self.defined[item.at][1].term.value)]
+            return [DataLabel(self.defined[item.at][1].term.name)]
         if isinstance(item, syntax.Alignment):
             return [Align(self.expressions.alignment(item.boundary) or 1)]
         contents, size = lay_out(self.expressions, item, self.context.big_endian, self.context.sections)
@@ -164,5 +164,5 @@ def _holds_only_zeros(section: str) -> bool:
 
 def _is_zero(datum: Datum) -> bool:
     if isinstance(datum, Term):
-        return datum.op == "invalid" or datum.value == 0
+        return datum is INVALID or datum.value == 0
     return not isinstance(datum, bytes) or not any(datum)

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from tiler.cmm.literals import Refusal
 from tiler.cmm.report import quoted
 from tiler.rtl import floats
-from tiler.rtl.operators import OPERATORS, apply, type_fault
-from tiler.rtl.terms import FALSE, ROUNDING_MODE, TRUE, Term, make, number
+from tiler.rtl.operators import OPERATORS, apply, operator_named, type_fault
+from tiler.rtl.terms import FALSE, ROUNDING_MODE, TRUE, Op, Term, make, number, private_op
 
 INFIX = {
     "+": "add", "-": "sub", "*": "mul", "/": "divu", "%": "modu", "<<": "shl", ">>": "shrl", "&": "and", "^": "xor",
@@ -15,7 +15,7 @@ INFIX = {
 }  # fmt: skip
 PREFIX = {"-": "neg", "~": "com"}
 
-FLOAT_COMPARISON = "fcmp"
+FLOAT_COMPARISON = private_op("fcmp")
 """Not an RTL operator. `expand_float_comparison` uses each operand twice, so that waits until they are simple."""
 
 _NOT_IN_THE_LANGUAGE = frozenset({"select", "concat", "mulh", "mulhu", "quotx", "remx", "divux", "modux"})
@@ -67,12 +67,13 @@ def _application(name: str, operands: Sequence[Term], width: int) -> Term:
         return make(FLOAT_COMPARISON, 2, (x, y))
     if f"{name}32" in _CONSTANTS:
         raise Refusal(f"write %{name}32 or %{name}64")
-    if _SYNONYMS.get(name, name) not in OPERATORS or name in _NOT_IN_THE_LANGUAGE:
+    op = operator_named(_SYNONYMS.get(name, name))
+    if op is None or name in _NOT_IN_THE_LANGUAGE:
         raise Refusal(f"there is no operator {quoted('%' + name)}")
-    return _checked(_SYNONYMS.get(name, name), name, operands, width)
+    return _checked(op, name, operands, width)
 
 
-def _checked(name: str, spelling: str, operands: Sequence[Term], width: int) -> Term:
+def _checked(name: Op, spelling: str, operands: Sequence[Term], width: int) -> Term:
     operator = OPERATORS[name]
     _count(spelling, operands, len(operator.operands))
     if not width and operator.names_width:

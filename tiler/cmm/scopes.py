@@ -5,9 +5,9 @@ from enum import Enum
 
 from tiler.cmm.report import Report, quoted
 from tiler.cmm.syntax import Token
-from tiler.rtl.terms import Term, make
+from tiler.rtl.terms import Term, make, private_op
 
-INVALID = make("invalid", 1)
+INVALID = make(private_op("invalid"), 1)
 """Stands for whatever has had its error reported, so that nothing more is said about it."""
 
 

@@ -4,8 +4,8 @@ import re
 
 from tiler.cmm.report import Report, quoted
 from tiler.cmm.syntax import Token
-from tiler.rtl.unit import GLOBAL_SUFFIX
 
+_GLOBAL_SUFFIX = ".global"
 _LINKER_NAME = re.compile(r"[A-Za-z_.$@][\w.$@]*", re.ASCII)
 _SECTION_NAME = re.compile(r"\.?[A-Za-z_][\w.-]*", re.ASCII)
 _ASSEMBLERS_OWN = re.compile(r"\.|\.L.*|\.(text|data|rodata|bss)")
@@ -24,7 +24,7 @@ def section_name(token: Token, report: Report) -> str:
 
 def global_symbol(name: str) -> str:
     """The common symbol of a global variable, which is the same in every unit."""
-    return re.sub(r"\W", lambda odd: f"{'_' * (odd.start() == 0)}.{ord(odd[0]):02x}", name) + GLOBAL_SUFFIX
+    return re.sub(r"\W", lambda odd: f"{'_' * (odd.start() == 0)}.{ord(odd[0]):02x}", name) + _GLOBAL_SUFFIX
 
 
 class Symbols:
@@ -39,7 +39,7 @@ class Symbols:
         name = unquoted(token)
         if not _LINKER_NAME.fullmatch(name):
             self._report.error(token.at, "a linker name is made of letters, digits and `. _ $ @`, with no digit first")
-        elif _ASSEMBLERS_OWN.fullmatch(name) or name.endswith(GLOBAL_SUFFIX):
+        elif _ASSEMBLERS_OWN.fullmatch(name) or name.endswith(_GLOBAL_SUFFIX):
             self._report.error(token.at, f"the linker name {quoted(name)} is reserved; choose another with `as`")
         self._linker_names.add(name)
         return name

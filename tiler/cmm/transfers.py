@@ -165,5 +165,5 @@ def _fixed_arguments(arguments: syntax.Arguments, callee: Term, convention: str)
     for index, argument in enumerate(arguments):
         if isinstance(argument, Token):
             return index
-    known = FIXED_ARGUMENTS.get(callee.value) if callee.op == "symbol" else None
+    known = FIXED_ARGUMENTS.get(callee.name) if callee.op == "symbol" else None
     return known and min(known, len(arguments))

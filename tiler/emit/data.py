@@ -58,8 +58,7 @@ def _family(name: str) -> str:
 
 def _is_taken(name: str, unit: Unit) -> bool:
     """The assembler makes a symbol of each section's name."""
-    is_private = ".local" in name or name.endswith(".global")
-    return is_private or name in unit.exports or name in unit.imports or name == PROCEDURE_TABLE
+    return name in unit.names or name == PROCEDURE_TABLE
 
 
 def _directive(name: str, flags: str) -> str:
@@ -70,7 +69,7 @@ def _expression(term: Term, speller: Speller) -> str:
     if term.op == "number":
         return str(signed(term.value, term.width))
     if term.op == "symbol":
-        return speller.used(term.value)
+        return speller.used(term.name)
     left, right = (_expression(arg, speller) for arg in term.args)
     if term.args[1].args or right.startswith("-"):
         right = f"({right})"

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from tiler.interpreter.state import Fault, Garbage, Memory, RegisterFile
 from tiler.rtl.operators import OPERATORS, UndefinedError, bind_widths
-from tiler.rtl.terms import TRUE, Term, effect_parts, formal, is_described, mask
+from tiler.rtl.terms import TRUE, Op, Term, effect_parts, formal, is_described, mask
 
 Environment = dict[Term, int]
 Expression = Callable[[Environment], int]
@@ -89,7 +89,7 @@ class Closures:
             load, address, size = self._memory.load, operands[0], term.width // 8
             return lambda e: load(address(e), size)
         if is_described(term):
-            body = self.expression(term.value)
+            body = self.expression(term.body)
             bound = [(formal(index, arg.width), operands[index]) for index, arg in enumerate(term.args)]
             return lambda e: body({name: operand(e) for name, operand in bound})
         return _lazy_operation(op, operands) or self._operation(term, operands)
@@ -115,7 +115,7 @@ class Closures:
         return checked
 
 
-def _lazy_operation(op: str, operands: list[Expression]) -> Expression | None:
+def _lazy_operation(op: Op, operands: list[Expression]) -> Expression | None:
     match op, operands:
         case "select", [p, x, y]:
             return lambda e: x(e) if p(e) else y(e)

@@ -119,7 +119,7 @@ class Image:
         return pending
 
     def _resolve(self, symbols: dict[str, int], offsets: dict[str, int], term: Term) -> int:
-        return offsets[term.value] if term.op == "late" else symbols.get(term.value) or self.address_of(term.value)
+        return offsets[term.name] if term.op == "late" else symbols.get(term.name) or self.address_of(term.name)
 
     def _place(self, data: list[Datum], symbols: dict[str, int]) -> list[tuple[int, Term]]:
         terms = []

@@ -97,7 +97,7 @@ class RegisterFile:
     def within(self, units: int) -> list[Term]:
         """The cells that lie wholly in these units."""
         if units not in self._within:
-            self._within[units] = [each for each in self.cells if not each.value.units & ~units]
+            self._within[units] = [each for each in self.cells if not each.register.units & ~units]
         return self._within[units]
 
     def scramble(self, units: int) -> None:
@@ -108,12 +108,12 @@ class RegisterFile:
         cells = self.cells
         if register in cells:
             return lambda: cells[register], lambda value: cells.__setitem__(register, value)
-        space = self._spaces[register.value.space]
+        space = self._spaces[register.register.space]
         assert space.parent
         parents = self._spaces[space.parent].registers
         if space.encoding:
-            return self._encoded(register, parents[register.value.cell], space.encoding)
-        cell, part = divmod(register.value.cell, parents[0].width // register.width)
+            return self._encoded(register, parents[register.register.cell], space.encoding)
+        cell, part = divmod(register.register.cell, parents[0].width // register.width)
         read, write = self.accessors(parents[cell])
         shift, ones = part * register.width, mask(register.width)
         return lambda: read() >> shift & ones, lambda value: write(read() & ~(ones << shift) | value << shift)

@@ -10,8 +10,7 @@ def evaluate(term: Term, read: Callable[[Term], int]) -> int:
     """Raises UndefinedError outside an operator's domain. `read` values every leaf and memory fetch."""
     op, args = term.op, term.args
     if op == "number":
-        value: int = term.value
-        return value
+        return term.value
     if op == "select":
         return evaluate(args[1] if evaluate(args[0], read) else args[2], read)
     if op == "conjoin":
@@ -22,5 +21,5 @@ def evaluate(term: Term, read: Callable[[Term], int]) -> int:
         return compute(term, [evaluate(arg, read) for arg in args])
     if is_described(term):
         operands = [evaluate(arg, read) for arg in args]
-        return evaluate(term.value, lambda leaf: operands[int(leaf.value)] if leaf.op == "variable" else read(leaf))
+        return evaluate(term.body, lambda leaf: operands[int(leaf.name)] if leaf.op == "variable" else read(leaf))
     return read(term)

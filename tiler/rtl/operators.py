@@ -11,7 +11,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from tiler.rtl import floats
-from tiler.rtl.terms import BOOL, Term, make, mask, signed
+from tiler.rtl.terms import BOOL, Op, Term, make, mask, signed
 
 
 class UndefinedError(Exception):
@@ -19,7 +19,7 @@ class UndefinedError(Exception):
 
 
 class Operator(NamedTuple):
-    name: str
+    name: Op
     operands: str
     result: str
     meaning: Callable[..., int]
@@ -33,14 +33,14 @@ class Operator(NamedTuple):
         return self.result in "mM" and "m" not in self.operands.lower()
 
 
-OPERATORS: dict[str, Operator] = {}
+OPERATORS: dict[Op, Operator] = {}
 
 COMMUTATIVE = frozenset({
     "add", "mul", "and", "or", "xor", "eq", "ne", "mulh", "mulhu", "mulx", "mulux", "fadd", "fmul", "addc", "carry",
 })  # fmt: skip
 """Operators whose first two operands may change places."""
 
-NEGATED = {
+NEGATED: dict[Op, Op] = {
     "eq": "ne",
     "lt": "ge",
     "le": "gt",
@@ -52,12 +52,16 @@ NEGATED = {
 NEGATED |= {second: first for first, second in NEGATED.items()}
 """The comparison that holds exactly when this one does not. NaN leaves `flt` and its like without one."""
 
-MIRRORED = {"eq": "eq", "ne": "ne", "lt": "gt", "le": "ge", "ltu": "gtu", "leu": "geu"}
+MIRRORED: dict[Op, Op] = {"eq": "eq", "ne": "ne", "lt": "gt", "le": "ge", "ltu": "gtu", "leu": "geu"}
 MIRRORED |= {second: first for first, second in MIRRORED.items()}
 """Each integer comparison, and the one that says the same of swapped operands."""
 
+UNSIGNED: dict[Op, Op] = {"lt": "ltu", "le": "leu", "gt": "gtu", "ge": "geu"}
+SIGNED = {second: first for first, second in UNSIGNED.items()}
+"""Each ordering of integers, and the same with the other signedness."""
 
-def _define(name: str, signature: str, meaning: Callable[..., int], partial: bool = False) -> None:
+
+def _define(name: Op, signature: str, meaning: Callable[..., int], partial: bool = False) -> None:
     operands, result = signature.split("->")
     OPERATORS[name] = Operator(name, operands, result, meaning, partial)
 
@@ -90,7 +94,7 @@ def _divide_unsigned(x: int, y: int, width: int) -> tuple[int, int]:
     return divmod(x, y)
 
 
-def _define_division(names: tuple[str, str], signature: str, both: Callable[..., tuple[int, int]]) -> None:
+def _define_division(names: tuple[Op, Op], signature: str, both: Callable[..., tuple[int, int]]) -> None:
     _define(names[0], signature, lambda n, m, x, y: both(n, x, y)[0], partial=True)
     _define(names[1], signature, lambda n, m, x, y: both(n, x, y)[1], partial=True)
 
@@ -107,7 +111,7 @@ def _float_to_integer(n: int, m: int, x: int, mode: int) -> int:
     return value
 
 
-def _define_float_comparison(name: str, *outcomes: int) -> None:
+def _define_float_comparison(name: Op, *outcomes: int) -> None:
     _define(name, "NN->b", lambda n, m, x, y: floats.compare(x, y, n) in outcomes)
 
 
@@ -196,6 +200,11 @@ _define_float_comparison("fordered", floats.LESS, floats.EQUAL, floats.GREATER)
 _define_float_comparison("funordered", floats.UNORDERED)
 
 
+def operator_named(name: str) -> Op | None:
+    """The operator that a user wrote, if there is one."""
+    return name if name in OPERATORS else None
+
+
 def bind_widths(operator: Operator, widths: Sequence[int], result: int = 0) -> tuple[int, int]:
     """The `n` and `m` of an application, from its operands' widths and, if open, the result's."""
     letters = operator.operands.lower()
@@ -209,7 +218,7 @@ def letter_width(letter: str, n: int, m: int) -> int:
     return {"n": n, "m": m, "d": 2 * n, "s": n + m, "b": BOOL}[letter.lower()]
 
 
-def apply(name: str, *args: Term, width: int = 0) -> Term:
+def apply(name: Op, *args: Term, width: int = 0) -> Term:
     """An application. Give `width` only where the operands leave the result's width open."""
     operator = OPERATORS[name]
     n, m = bind_widths(operator, [arg.width for arg in args], width)

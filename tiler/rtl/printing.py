@@ -17,16 +17,15 @@ def show(term: Term) -> str:
         case "number":
             return _show_number(term)
         case "symbol" | "parameter" | "variable":
-            return str(term.value)
+            return term.name
         case "late":
-            return f"<{term.value}>"
+            return f"<{term.name}>"
         case "temp":
-            bank, index = term.value
-            return f"{'f' if bank == FLOAT else 't'}{index}"
+            return f"{'f' if term.bank == FLOAT else 't'}{term.index}"
         case "register":
-            return f"${term.value.name}"
+            return f"${term.register.name}"
         case "memory":
-            return f"bits{term.width}[{show(args[0])}{f' aligned {term.value}' if term.value else ''}]"
+            return f"bits{term.width}[{show(args[0])}{f' aligned {term.alignment}' if term.alignment else ''}]"
         case "set":
             return f"{show(args[0])} := {show(args[1])}"
         case "when":

@@ -14,7 +14,7 @@ def renamed(term: Term, names: Mapping[Term, Term]) -> Term:
     if term.is_constant:
         return term
     args = tuple([renamed(arg, names) if arg.args else names.get(arg, arg) for arg in term.args])
-    return term if args == term.args else make(term.op, term.width, args, term.value)
+    return term if args == term.args else make(term.op, term.width, args, term.payload)
 
 
 def mentioned(rtl: Term) -> tuple[Term, ...]:
@@ -32,5 +32,4 @@ def rename_block(block: Block, names: Mapping[Term, Term]) -> None:
 
 def in_order(temp: Term) -> int:
     """A sort key that makes a set of temporaries deterministic."""
-    index: int = temp.value[1]
-    return index
+    return temp.index

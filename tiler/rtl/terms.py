@@ -3,30 +3,49 @@
 Equal terms are the same object, so compare them with `is` and use them as keys. They hash by
 address: never let the order of a set of terms reach the output.
 
-    op           args                value
-    number                           the bits, unsigned; a bool is the number 0 or 1 of width BOOL
-    symbol                           a linker name or a block's label
-    late                             the name of a frame offset that is known only after allocation
-    parameter                        the name of a compile-time unknown in a pattern
-    variable                         the name of a run-time unknown in a pattern
-    temp                             (bank, number)
-    register                         a Register
-    memory       address             the alignment in bytes if less than natural, else None
-    frame                            the virtual frame pointer, which never changes
-    pc                               the program counter, as a destination only
-    next                             the address of the next instruction
-    undefined                        bits that nobody may rely on
-    add, lt, ... operands            an operator of `operators.OPERATORS`
-    @name        operands            a described operator: its body, over `formal(0)`, `formal(1)`, ...
-    set          location, value     an effect
-    when         guard, set          a guarded effect on memory or `pc`; a register uses `select`
-    rtl          effects             effects that happen at once
+    op           args                accessor    which holds
+    number                           value       the bits, unsigned; a bool is the number 0 or 1 of width BOOL
+    symbol                           name, kind  a linker name or a block's label, and what it is known to name
+    late                             name        a frame offset that is known only after allocation
+    parameter                        name        a compile-time unknown in a pattern
+    variable                         name        a run-time unknown in a pattern
+    temp                             bank, index
+    register                         register
+    memory       address             alignment   in bytes if less than natural, else None
+    frame                                        the virtual frame pointer, which never changes
+    pc                                           the program counter, as a destination only
+    next                                         the address of the next instruction
+    undefined                                    bits that nobody may rely on
+    add, lt, ... operands                        an operator of `operators.OPERATORS`
+    @name        operands            body        a described operator, over `formal(0)`, `formal(1)`, ...
+    set          location, value                 an effect
+    when         guard, set                      a guarded effect on memory or `pc`; a register uses `select`
+    rtl          effects                         effects that happen at once
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from enum import IntEnum
+from typing import Any, Literal, NamedTuple, cast
 
-Op = str
+Op = Literal[
+    "number", "symbol", "late", "parameter", "variable", "temp", "register", "memory", "frame", "pc", "next",
+    "undefined", "set", "when", "rtl",
+    "add", "sub", "mul", "neg", "mulx", "mulux", "mulh", "mulhu", "addc", "subb", "carry", "borrow",
+    "quot", "rem", "div", "mod", "divu", "modu", "quotx", "remx", "divux", "modux",
+    "and", "or", "xor", "com", "popcnt", "shl", "shrl", "shra", "rotl", "rotr",
+    "sx", "zx", "lobits", "concat", "bitExtract", "bitInsert",
+    "eq", "ne", "lt", "le", "gt", "ge", "ltu", "leu", "gtu", "geu",
+    "add_overflows", "sub_overflows", "mul_overflows", "mulu_overflows", "div_overflows",
+    "not", "conjoin", "disjoin", "select", "bit", "bool",
+    "fadd", "fsub", "fmul", "fdiv", "fsqrt", "fneg", "fabs", "f2f", "i2f", "f2i",
+    "feq", "fne", "flt", "fle", "fgt", "fge", "fordered", "funordered",
+]  # fmt: skip
+
+
+def private_op(name: str) -> Op:
+    """An operator that is not in the table: a described one, or one that never leaves a front end or a prover."""
+    return cast(Op, name)
+
 
 BOOL = 0
 """The width of a truth value, which is not a bit vector."""
@@ -43,47 +62,94 @@ class Register(NamedTuple):
     """A bit set of the smallest pieces of storage covered. Registers alias when theirs intersect."""
 
 
-class Term:
-    __slots__ = ("args", "is_constant", "normal", "op", "usage", "value", "width")
+class SymbolKind(IntEnum):
+    LABEL = 0
+    """Only a place, from which an address may reach any other."""
+    ANCHOR = 1
+    """The start of data whose layout is known. An access at a fixed offset from it cannot fault."""
+    VARIABLE = 2
+    """A variable whose address the program cannot take."""
 
-    op: str
+
+class Usage(NamedTuple):
+    """What a term reads and writes; see `usage.py`."""
+
+    temps_read: "tuple[Term, ...]" = ()
+    units_read: int = 0
+    loads: bool = False
+    temps_written: "tuple[Term, ...]" = ()
+    units_written: int = 0
+    stores: bool = False
+    jumps: bool = False
+
+
+class Term:
+    __slots__ = ("args", "bank", "index", "is_constant", "kind", "name", "normal", "op", "payload", "usage", "width")
+
+    op: Op
     width: int
     args: "tuple[Term, ...]"
-    value: Any
+    payload: "Payload"
+    """Whatever else tells terms apart, for code that copies or compares any term. Other code uses an accessor."""
     is_constant: bool
     """Known before the program runs: made of numbers, symbols, late constants and parameters."""
     normal: "Term | None"
     """Cached by `simplify`."""
-    usage: Any
+    usage: Usage | None
     """Cached by `usage`."""
 
-    def __repr__(self) -> str:
-        from tiler.rtl.printing import show
-
-        return show(self)
+    value: int
+    name: str
+    """Empty for a term that has none."""
+    kind: SymbolKind
+    bank: str
+    index: int
+    register: Register
+    alignment: int | None
+    body: "Term"
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Interns again in the process that receives the term.
-        return make, (self.op, self.width, self.args, self.value)
+        return make, (self.op, self.width, self.args, self.payload)
 
+
+# These accessors are the payload's own slot under a typed name, so they cost what a field does.
+for _accessor in ("value", "register", "alignment", "body"):
+    setattr(Term, _accessor, vars(Term)["payload"])
+
+Payload = int | str | Register | Term | tuple[str, int] | None
 
 _CONSTANT_LEAVES = frozenset({"number", "symbol", "late", "parameter"})
 _NEVER_CONSTANT = frozenset({"memory", "set", "when", "rtl"})
-_interned: dict[tuple[str, int, tuple[Term, ...], Any], Term] = {}
+_interned: dict[tuple[Op, int, tuple[Term, ...], Payload], Term] = {}
 
 
-def make(op: str, width: int, args: tuple[Term, ...] = (), value: Any = None) -> Term:
-    key = (op, width, args, value)
+def make(op: Op, width: int, args: tuple[Term, ...] = (), payload: Payload = None) -> Term:
+    key = (op, width, args, payload)
     term = _interned.get(key)
     if term is None:
         term = _interned[key] = Term()
-        term.op, term.width, term.args, term.value = key
+        term.op, term.width, term.args, term.payload = key
         term.normal = term.usage = None
-        constant = op not in _NEVER_CONSTANT if args else op in _CONSTANT_LEAVES
-        for arg in args:
-            constant = constant and arg.is_constant
+        term.name = ""
+        if args:
+            constant = op not in _NEVER_CONSTANT
+            for arg in args:
+                constant = constant and arg.is_constant
+        else:
+            constant = op in _CONSTANT_LEAVES
+            _unpack(term, payload)
         term.is_constant = constant
     return term
+
+
+def _unpack(leaf: Term, payload: Any) -> None:
+    if leaf.op == "temp":
+        leaf.bank, leaf.index = payload
+    elif leaf.op == "symbol":
+        leaf.name, leaf.kind = payload
+    elif isinstance(payload, str):
+        leaf.name = payload
 
 
 def mask(width: int) -> int:
@@ -101,8 +167,8 @@ def number(value: int, width: int) -> Term:
 TRUE, FALSE = number(1, BOOL), number(0, BOOL)
 
 
-def symbol(name: str, width: int) -> Term:
-    return make("symbol", width, (), name)
+def symbol(name: str, width: int, kind: SymbolKind = SymbolKind.LABEL) -> Term:
+    return make("symbol", width, (), (name, kind))
 
 
 def late(name: str, width: int) -> Term:
@@ -163,7 +229,7 @@ It takes unit 0, so a machine's units start at 1.
 
 def described(name: str, body: Term, args: Iterable[Term]) -> Term:
     """An application of an operator that a description defines. It carries its definition along."""
-    return make("@" + name, body.width, tuple(args), body)
+    return make(private_op("@" + name), body.width, tuple(args), body)
 
 
 def is_described(term: Term) -> bool:
@@ -172,7 +238,7 @@ def is_described(term: Term) -> bool:
 
 def unfold(term: Term) -> Term:
     """The body of a described operator, applied to its operands."""
-    return substitute(term.value, {formal(index, arg.width): arg for index, arg in enumerate(term.args)})
+    return substitute(term.body, {formal(index, arg.width): arg for index, arg in enumerate(term.args)})
 
 
 def effect(location: Term, value: Term, guard: Term = TRUE) -> Term:
@@ -203,7 +269,7 @@ def goto(target: Term, guard: Term = TRUE) -> Term:
 
 
 def with_args(term: Term, args: tuple[Term, ...]) -> Term:
-    return term if args == term.args else make(term.op, term.width, args, term.value)
+    return term if args == term.args else make(term.op, term.width, args, term.payload)
 
 
 def subterms(term: Term) -> Iterator[Term]:
@@ -215,7 +281,7 @@ def subterms(term: Term) -> Iterator[Term]:
         stack.extend(reversed(term.args))
 
 
-def leaves(term: Term, *ops: str) -> list[Term]:
+def leaves(term: Term, *ops: Op) -> list[Term]:
     """The distinct subterms with one of these operators, in order of appearance."""
     return list(dict.fromkeys(part for part in subterms(term) if part.op in ops))
 

@@ -5,15 +5,11 @@ made safe for any assembler and distinct from all linker names.
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from tiler.rtl.graph import Procedure
 from tiler.rtl.terms import Term
-
-GLOBAL_SUFFIX = ".global"
-"""Ends the symbol of each global variable, and no other."""
-ANCHOR_PREFIX = ".Lanchor."
-"""Starts the symbols from which the optimizer addresses data that it knows to be there."""
 
 
 class DataLabel(NamedTuple):
@@ -42,3 +38,9 @@ class Unit:
     imports: list[str] = field(default_factory=list)
     globals: dict[str, int] = field(default_factory=dict)
     """The size in bytes of each global variable, by the common symbol that units share."""
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        """The symbols of its procedures, data and linkage. Ask only once the passes on the unit have run."""
+        labels = (each.name for data in self.sections.values() for each in data if isinstance(each, DataLabel))
+        return frozenset((*self.exports, *self.imports, *self.globals, *labels, *(p.name for p in self.procedures)))

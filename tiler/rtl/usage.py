@@ -4,26 +4,13 @@ Registers are bit sets of units. Temporaries are tuples: a bit set as long as th
 term would make memory quadratic.
 """
 
-from typing import NamedTuple
-
-from tiler.rtl.terms import Term
-
-
-class Usage(NamedTuple):
-    temps_read: tuple[Term, ...] = ()
-    units_read: int = 0
-    loads: bool = False
-    temps_written: tuple[Term, ...] = ()
-    units_written: int = 0
-    stores: bool = False
-    jumps: bool = False
-
+from tiler.rtl.terms import Term, Usage
 
 _NOTHING = Usage()
 
 
 def usage(term: Term) -> Usage:
-    found: Usage | None = term.usage
+    found = term.usage
     if found is None:
         found = term.usage = _compute(term)
     return found
@@ -34,7 +21,7 @@ def _compute(term: Term) -> Usage:
     if op == "temp":
         return Usage((term,))
     if op == "register":
-        return Usage((), term.value.units)
+        return Usage((), term.register.units)
     if op == "memory":
         return _join(usage(term.args[0]), Usage(loads=True))
     if op == "set":
@@ -49,7 +36,7 @@ def _written(location: Term) -> Usage:
     if location.op == "temp":
         return Usage(temps_written=(location,))
     if location.op == "register":
-        return Usage(units_written=location.value.units)
+        return Usage(units_written=location.register.units)
     if location.op == "memory":
         return _join(usage(location.args[0]), Usage(stores=True))
     return Usage(jumps=location.op == "pc")

@@ -59,7 +59,7 @@ class Binder:
 
     def _is_in(self, location: Term, registers: tuple[Term, ...]) -> bool:
         if location.op == "temp":
-            return bool(self._conventions.bank_of(registers[0]) == location.value[0])
+            return bool(self._conventions.bank_of(registers[0]) == location.bank)
         return (self._conventions.stack_pointer if location.op == "frame" else location) in registers
 
     def _mode(self, mode: str, term: Term) -> Encoding | None:

@@ -117,7 +117,7 @@ class Conventions:
     @cached_property
     def banks(self) -> dict[str, str]:
         """The bank of each space that has allocatable registers."""
-        return {each.value.space: bank for bank in (INTEGER, FLOAT) for each in self.allocatable.get(bank, ())}
+        return {each.register.space: bank for bank in (INTEGER, FLOAT) for each in self.allocatable.get(bank, ())}
 
     @cached_property
     def float_widths(self) -> tuple[int, ...]:
@@ -136,14 +136,14 @@ class Conventions:
     def bank_of(self, location: Term) -> str | None:
         """The bank of a temporary, register or frame pointer; None for anything else."""
         if location.op == "temp":
-            return str(location.value[0])
+            return location.bank
         if location.op == "register":
-            return self.banks.get(location.value.space)
+            return self.banks.get(location.register.space)
         return INTEGER if location.op == "frame" else None
 
 
 def units(*registers: Term) -> int:
     total = 0
     for each in registers:
-        total |= each.value.units
+        total |= each.register.units
     return total

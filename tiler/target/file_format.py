@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import fields
 from typing import Any
 
-from tiler.rtl.terms import Register, Term, make
+from tiler.rtl.terms import Register, Term, make, symbol
 from tiler.target import backend, conventions, operands, rules, storage, tables, tiles
 from tiler.target.backend import Backend
 
@@ -77,7 +77,8 @@ class _Encoder:
 
     def _index(self, term: Term) -> int:
         if term not in self._indices:
-            entry = [term.op, term.width, self.encode(term.value), *map(self._index, term.args)]
+            payload = term.name if term.op == "symbol" else term.payload
+            entry = [term.op, term.width, self.encode(payload), *map(self._index, term.args)]
             self._indices[term] = len(self.terms)
             self.terms.append(entry)
         return self._indices[term]
@@ -123,4 +124,6 @@ class _Decoder:
 
     def _term(self, entry: list[Any]) -> Term:
         op, width, value, *args = entry
+        if op == "symbol":
+            return symbol(value, width)
         return make(op, width, tuple([self._terms[index] for index in args]), self.decode(value))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from tiler.rtl.constants import split_address
 from tiler.rtl.printing import show
 from tiler.rtl.simplify import simplify
-from tiler.rtl.terms import Register, Term, effect, effect_parts, formal, parallel, signed, substitute
+from tiler.rtl.terms import Term, effect, effect_parts, formal, parallel, signed, substitute
 from tiler.target.operands import ConstantOperand, Field, Template
 from tiler.target.storage import Storage
 from tiler.target.tables import Form
@@ -74,12 +74,12 @@ class Writer:
 
     def _field(self, term: Term, style: str, spell: Callable[[str], str]) -> str:
         if term.op == "register":
-            register: Register = term.value
+            register = term.register
             return self.storage.spaces[register.space].spellings[style][register.cell]
         if term.op == "number":
             return str(signed(term.value, term.width) if style == "signed" else term.value)
         if term.op in self.relocations:
             return self.text(self.relocations[term.op], {formal(0, term.args[0].width): term.args[0]}, spell)
         if address := split_address(term):
-            return spell(address[0].value) + (f"{address[1]:+}" if address[1] else "")
+            return spell(address[0].name) + (f"{address[1]:+}" if address[1] else "")
         return show(term)

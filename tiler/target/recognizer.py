@@ -208,7 +208,7 @@ def _shape(effects: tuple[Term, ...]) -> tuple[tuple[Any, ...], tuple[Term, ...]
             key += (op, term.width)
             stack += term.args
         elif op in _NAMED:
-            key += (term.value[0] if op == "temp" else op, term.width, names.setdefault(term, len(names)))
+            key += (term.bank if op == "temp" else op, term.width, names.setdefault(term, len(names)))
         else:
             key.append(term)
     return tuple(key), tuple(names)

@@ -96,7 +96,7 @@ def _bind(pairs: tuple[tuple[Term, Term], ...], bindings: Bindings, look: Look) 
         if pattern.op == "temp" or (pattern.op == "parameter" and term.is_constant):
             if bindings.setdefault(pattern, term) is not term:
                 return
-        elif pattern.op != term.op or pattern.value != term.value:
+        elif pattern.op != term.op or pattern.payload != term.payload:
             return
         else:
             if pattern.op in COMMUTATIVE and term.args[0] is not term.args[1]:

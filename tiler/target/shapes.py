@@ -10,6 +10,7 @@ from tiler.rtl import floats
 from tiler.rtl.operators import MIRRORED, OPERATORS, apply
 from tiler.rtl.terms import (
     FLOAT,
+    Op,
     Term,
     assign,
     effect,
@@ -53,7 +54,7 @@ def _words(word: int, count: int) -> list[Term]:
     return [temp(index, word) for index in range(count)]
 
 
-def _with_signature(*signatures: str) -> list[str]:
+def _with_signature(*signatures: str) -> list[Op]:
     return [name for name, each in OPERATORS.items() if f"{each.operands}->{each.result}" in signatures]
 
 
@@ -156,14 +157,14 @@ def _special_registers(word: int, conventions: Conventions) -> Shapes:
     for special in (conventions.return_address, conventions.rounding and conventions.rounding.register):
         if special and conventions.bank_of(special) is None:
             narrow = special.width < word
-            name = special.value.name
+            name = special.register.name
             yield f"read.{name}", assign(result, apply("zx", special, width=word) if narrow else special)
             yield f"write.{name}", assign(special, apply("lobits", x, width=special.width) if narrow else x)
     for calling in conventions.calling.values():
         count = calling.float_count
         if count and conventions.bank_of(count) is None:
             for value in range(1 << count.width):
-                yield f"set.{count.value.name}.{value}", assign(count, number(value, count.width))
+                yield f"set.{count.register.name}.{value}", assign(count, number(value, count.width))
     if stack := conventions.register_stack:
         pointer = stack.pointer
         pushed, popped = (effect(pointer, apply("add", pointer, number(step, pointer.width))) for step in (-1, 1))

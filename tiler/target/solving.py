@@ -29,7 +29,7 @@ def solve(constants: Constants, operands: Sequence[ConstantOperand], found: Valu
     unknowns = [leaf for constant in found.values() for leaf in leaves(constant, "late", "parameter")]
     if not unknowns:
         return _solve_known(constants, operands, found)
-    samples = _AWKWARD_NUMBERS if any(leaf.value == NUMBER for leaf in unknowns) else (0,)
+    samples = _AWKWARD_NUMBERS if any(leaf.name == NUMBER for leaf in unknowns) else (0,)
     for sample in samples:
         stand_ins = {leaf: _stand_in(leaf, sample) for leaf in unknowns}
         known = {hole: simplify(substitute(constant, stand_ins)) for hole, constant in found.items()}
@@ -42,7 +42,7 @@ def solve(constants: Constants, operands: Sequence[ConstantOperand], found: Valu
 def _stand_in(unknown: Term, sample: int) -> Term:
     if unknown.op == "late":
         return number(_TYPICAL_OFFSET, unknown.width)
-    return number(sample, unknown.width) if unknown.value == NUMBER else symbol(unknown.value, unknown.width)
+    return number(sample, unknown.width) if unknown.name == NUMBER else symbol(unknown.name, unknown.width)
 
 
 def _value(expression: Term, values: Values) -> Term:

@@ -81,7 +81,7 @@ def leaf_key(term: Term) -> str:
     if term.is_constant:
         return f"constant.{term.width}"
     if term.op == "register":
-        return f"register.{term.value.space}"
+        return f"register.{term.register.space}"
     if term.op == "temp":
-        return f"{term.value[0]}.{term.width}"
+        return f"{term.bank}.{term.width}"
     return operator_key(term)

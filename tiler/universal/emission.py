@@ -69,7 +69,7 @@ class _Writer:
         return parallel(effect(names[e.args[0]], e.args[1]) if e.args[0].op == "temp" else e for e in step.args)
 
     def _fresh(self, value: Term) -> Term:
-        return self.procedure.new_temp(value.width, value.value[0])
+        return self.procedure.new_temp(value.width, value.bank)
 
     def _carrier(self, phi: Term) -> Term:
         if phi not in self._carriers:

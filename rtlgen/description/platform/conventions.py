@@ -107,7 +107,7 @@ class ConventionsBuilder:
         if self._calling[C].position is None:
             raise Fault("`conventions` needs a `calling C:` block", settings.position)
         stack_pointer, link = settings.get("stack_pointer"), settings.get("return_address")
-        space = self._evaluator.registers.spaces[stack_pointer.value.space]
+        space = self._evaluator.registers.spaces[stack_pointer.register.space]
         others = tuple(each for each in space.registers if each not in (stack_pointer, link))
         allocatable = {INTEGER: settings.get("integer_registers", others), FLOAT: settings.get("float_registers", ())}
         conventions = Conventions(

@@ -18,7 +18,7 @@ def with_rounding_mode(machine: Machine) -> Machine:
     found = {ROUNDING_MODE: rounding_mode(conventions)}
 
     def resolve(term: Term) -> Term:
-        return substitute(term, found) if usage(term).units_read & ROUNDING_MODE.value.units else term
+        return substitute(term, found) if usage(term).units_read & ROUNDING_MODE.register.units else term
 
     def in_constructor(each: Constructor) -> Constructor:
         effects, value = tuple(map(resolve, each.effects)), each.value and resolve(each.value)

@@ -23,7 +23,7 @@ FLOATS = """
 
 def test_registers_overlap_exactly_where_their_storage_does():
     storage = machine(FLOATS, prelude="").storage
-    units = {each.value.name: each.value.units for space in storage.spaces.values() for each in space.registers}
+    units = {each.register.name: each.register.units for space in storage.spaces.values() for each in space.registers}
     overlapping = {name: " ".join(other for other in units if units[other] & units[name]) for name in units}
     assert overlapping["f0"] == "f0 s0 s1 h0 h1 e0"
     assert overlapping["f2"] == "f2 e2"

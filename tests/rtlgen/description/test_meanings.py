@@ -93,7 +93,7 @@ def test_a_choice_between_truth_values():
     guard = found.effects[0].args[0]
     for a in (0, 1):
         for b in (0, 1, 2):
-            assert evaluate(guard, lambda leaf, a=a, b=b: a if leaf.value == "ra" else b) == (a == b)
+            assert evaluate(guard, lambda leaf, a=a, b=b: a if leaf.name == "ra" else b) == (a == b)
 
 
 def test_rounding_mode_is_found_in_conventions_that_come_later():

@@ -53,8 +53,8 @@ def with_a_step_dropped(tile):
 
 def with_operands_confused(tile):
     """Reads the first operand for the second."""
-    operands = [each for each in leaves(tile.specification, "temp") if each.value[1] in (1, 2)]
-    if len(operands) == 2 and operands[0].value[0] == operands[1].value[0] and not tile.calls_library:
+    operands = [each for each in leaves(tile.specification, "temp") if each.index in (1, 2)]
+    if len(operands) == 2 and operands[0].bank == operands[1].bank and not tile.calls_library:
         confusion = {operands[1]: operands[0]}
         yield replace(tile, steps=tuple(substitute(s, confusion) if isinstance(s, Term) else s for s in tile.steps))
 

@@ -13,7 +13,7 @@ EITHER = Stage((INTEGER, FLOAT), WORDS, aligned_pairs=True)
 
 def where(values, *stages, alignment=8, fixed=None):
     places = place(values, stages, 32, alignment, fixed).places
-    return [" ".join(each.value.name for each in registers) or offset for registers, offset in places]
+    return [" ".join(each.register.name for each in registers) or offset for registers, offset in places]
 
 
 def floats(**options):

@@ -24,7 +24,7 @@ def allocation(target, count=44):
 
 
 def reading_another_register(rtl, procedure, registers, random):
-    read = [each for each in registers if each.value.units & usage(rtl).units_read]
+    read = [each for each in registers if each.register.units & usage(rtl).units_read]
     return read and [substitute_reads(rtl, {read[0]: random.choice([r for r in registers if r is not read[0]])})]
 
 
@@ -35,7 +35,7 @@ def using_another_slot(rtl, procedure, registers, random):
 
 
 def losing_the_result(rtl, procedure, registers, random):
-    written = [each for each in registers if each.value.units & usage(rtl).units_written]
+    written = [each for each in registers if each.register.units & usage(rtl).units_written]
     return written and [rtl, assign(written[0], number(77, written[0].width))]
 
 

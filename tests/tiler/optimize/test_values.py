@@ -3,11 +3,11 @@
 from random import Random
 
 import pytest
-from tests.optimize.test_cleaning import behaviour
 
 from tests.support.optimizing import after, census
 from tests.support.random_graphs import TEMPS, random_graph
 from tests.support.running import backend
+from tests.tiler.optimize.test_cleaning import behaviour
 from tiler.analysis.intervals import Interval
 from tiler.analysis.ssa import Definitions
 from tiler.optimize.loop.licm import hoist_values

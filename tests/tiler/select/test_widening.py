@@ -74,15 +74,15 @@ def assert_covered(procedure, backend):
 
     def check(cover, term):
         assert cover and cover.tile in backend.tiles, f"no tile covers {term}"
-        holes = [each for each in leaves(backend.tiles[cover.tile].specification, "temp") if each.value[1]]
-        holes.sort(key=lambda each: each.value[1])
+        holes = [each for each in leaves(backend.tiles[cover.tile].specification, "temp") if each.index]
+        holes.sort(key=lambda each: each.index)
         assert [each.width for each in holes] == [each.width for each in cover.operands]
         for hole, operand in zip(holes, cover.operands):
-            check_value(operand, hole.value[0])
+            check_value(operand, hole.bank)
 
     def check_value(term, bank):
         assert term.op not in OPERATORS or type_fault(term) is None
-        if term.op == "temp" and term.value[0] == INTEGER:
+        if term.op == "temp" and term.bank == INTEGER:
             assert term.width == backend.storage.word
         elif term.op in ("select", "bit") or (term.op == "zx" and term.args[0].op == "bit"):
             for arg in term.args:
@@ -102,7 +102,7 @@ def assert_covered(procedure, backend):
             ((location, value),) = (each.args for each in rtl.args)
             if location.op == "temp":
                 check_value(location, INTEGER)
-                check_value(value, location.value[0])
+                check_value(value, location.bank)
             else:
                 check(covering.store(location, value), rtl)
         if isinstance(block.exit, Branch):

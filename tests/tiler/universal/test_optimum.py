@@ -66,7 +66,7 @@ class Candidate:
         return [each for each in self.chosen if value in each.match.defines and self.graph.precedes(each.point, point)]
 
     def is_spoiled(self, flags):
-        storage = self.graph.registers[flags].value.units
+        storage = self.graph.registers[flags].register.units
         joins = [label for label, sources in self.graph.dominators.predecessors.items() if len(sources) > 1]
         return any(self.is_live(flags, label) for label in joins) or any(
             each.match.clobbers & storage and flags not in each.match.defines and self.is_live_after(flags, each.point)

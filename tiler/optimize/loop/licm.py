@@ -1,4 +1,4 @@
-"""Loop-invariant code motion.
+"""Loop-invariant code motion (LICM).
 
 Requires SSA form, or tiled code with its conventions applied, and keeps either. It runs in both, since the
 loads of constants and addresses show only after tiling. A value that leaves a loop takes a register
@@ -15,7 +15,6 @@ from tiler.analysis.liveness import always_live, exit_usage, liveness, parameter
 from tiler.analysis.loops import Loop
 from tiler.analysis.pressure import Pressure
 from tiler.analysis.side_effects import disturbances, exiting_blocks, may_trap, references
-from tiler.analysis.ssa import bank
 from tiler.optimize.edges import has_cycle, loops_with_preheaders, preheader
 from tiler.optimize.scalar.simplify_cfg import clean_flow
 from tiler.rtl.graph import Block, Procedure
@@ -72,7 +71,7 @@ class _Hoister:
         self._literal_addresses = {
             temp: value
             for temp, value in filter(None, assignments)
-            if value.op == "symbol" and value.value in procedure.literals and len(self._homes[temp]) == 1
+            if value.op == "symbol" and value.name in procedure.literals and len(self._homes[temp]) == 1
         }
         """Where a load cannot name a literal, a temporary holds its address."""
 
@@ -109,7 +108,7 @@ class _Hoister:
                 if parts is None or not self._may_move(rtl, parts[0], parts[1], label, loop, before):
                     continue
                 temp, value = parts[0], renamed(parts[1], names)
-                names[temp] = first = first_with.setdefault((value, bank(temp)), temp)
+                names[temp] = first = first_with.setdefault((value, temp.bank), temp)
                 if first is temp:
                     operands = [each for each in usage(value).temps_read if each in found]
                     cost = self._cost(rtl, value) + sum(found[each].cost for each in operands)
@@ -167,10 +166,10 @@ class _Hoister:
             if each.runs <= entries:
                 continue
             frees_operand = any(not wanted[read] and read not in inner for read in usage(each.rtl).temps_read)
-            if busy[bank(temp)] < room[bank(temp)] or frees_operand or (each.cost > reload and not each.is_constant):
+            if busy[temp.bank] < room[temp.bank] or frees_operand or (each.cost > reload and not each.is_constant):
                 chosen.add(temp)
                 if not frees_operand:
-                    self._pressure.add(loop, bank(temp))
+                    self._pressure.add(loop, temp.bank)
         for temp in reversed(invariants):
             if temp in chosen:
                 chosen.update(invariants[temp].operands)

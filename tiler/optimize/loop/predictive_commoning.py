@@ -1,4 +1,4 @@
-"""Loads that repeat the previous trip's.
+"""Predictive commoning of loads that repeat the previous trip's.
 
 Requires numbered values, and keeps them. A rotated loop often starts by fetching what its test has just
 fetched, or what it last stored. Such a load moves back over the header, to the ends of the preheader and the
@@ -12,7 +12,7 @@ from tiler.analysis.aliases import may_alias
 from tiler.analysis.liveness import exit_usage
 from tiler.analysis.loops import Loops
 from tiler.analysis.side_effects import call_of, references
-from tiler.analysis.ssa import Definitions, bank, statements
+from tiler.analysis.ssa import Definitions, statements
 from tiler.optimize.edges import has_cycle, preheader
 from tiler.optimize.scalar.gvn import number_values
 from tiler.rtl.graph import Block, Goto, Procedure
@@ -98,7 +98,7 @@ def _move_loads(
         else:
             opaque.add(location)
             if used.loads and _opened(renamed(value, earlier[-1]), definitions) in known:
-                carrier = procedure.new_temp(location.width, bank(location))
+                carrier = procedure.new_temp(location.width, location.bank)
                 for source, values in zip(sources, earlier):
                     source.body.append(assign(carrier, renamed(value, values)))
                 header.body[index], moved = assign(location, carrier), True

@@ -1,4 +1,4 @@
-"""Global variables in registers during loops.
+"""Scalar promotion: global variables in registers during loops.
 
 Requires a lowered procedure. A global variable has no address, so in a loop that calls nothing only its own
 name can reach it. One that such a loop assigns is fetched before the loop and stored on the ways out.

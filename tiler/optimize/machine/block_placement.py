@@ -1,4 +1,4 @@
-"""Block layout, after Pettis and Hansen's "Profile Guided Code Positioning", with estimates for a profile.
+"""Block placement, after Pettis and Hansen's "Profile Guided Code Positioning", with estimates for a profile.
 
 Requires a procedure whose instructions are final. The busiest edges become fall-throughs. A jump that
 remains is replaced by a copy of its target, if that is short.

@@ -1,4 +1,4 @@
-"""If-conversion to guarded instructions.
+"""Predication: if-conversion to guarded instructions.
 
 Requires a procedure whose instructions are final, and keeps the machine invariant. A branch round a few
 instructions goes if the recognizer accepts each of them under the branch's condition.

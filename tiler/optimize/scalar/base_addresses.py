@@ -1,4 +1,4 @@
-"""Base registers for data, on machines whose addresses cannot hold a symbol or an index with an offset.
+"""Base-address sharing, on machines whose addresses cannot hold a symbol or an index with an offset.
 
 Requires SSA form with trees grown, and must be the last to simplify. The normal form puts all that is constant
 in an address together, so `a[i]` and `a[i + 1]` would each load a constant, and an array in the frame would

@@ -11,10 +11,10 @@ from tiler.optimize.scalar.gvn import number_values
 from tiler.rtl.graph import Branch, Procedure
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
-from tiler.rtl.terms import Term, assign, number, signed, subterms
+from tiler.rtl.terms import Op, Term, assign, number, signed, subterms
 from tiler.target.backend import Backend
 
-_QUOTIENTS = {"rem": "quot", "mod": "div", "modu": "divu"}
+_QUOTIENTS: dict[Op, Op] = {"rem": "quot", "mod": "div", "modu": "divu"}
 _DIVISIONS = {*_QUOTIENTS, *_QUOTIENTS.values()}
 
 
@@ -66,7 +66,7 @@ def _cheapest(value: Term, dividends: Interval, backend: Backend) -> Term:
     return result if cost <= tile_cost(value.op, backend) else value
 
 
-def quotient_by(op: str, x: Term, bits: int, dividends: Interval) -> Term | None:
+def quotient_by(op: Op, x: Term, bits: int, dividends: Interval) -> Term | None:
     """`op(x, bits)` without a division, for x among the `dividends`. It may mention a part twice."""
     divisor = bits if op == "divu" else signed(bits, x.width)
     if abs(divisor) < 2 or (op == "div" and divisor < 0):
@@ -80,7 +80,7 @@ def quotient_by(op: str, x: Term, bits: int, dividends: Interval) -> Term | None
     return quotient if divisor > 0 else apply("neg", quotient)
 
 
-def _by(op: str, x: Term, constant: int) -> Term:
+def _by(op: Op, x: Term, constant: int) -> Term:
     return apply(op, x, number(constant, x.width))
 
 

@@ -71,4 +71,4 @@ def _is_dead(effect: Term, temps: set[Term], units: int) -> bool:
         return False
     if location.op == "temp":
         return location not in temps
-    return location.op == "register" and not location.value.units & units
+    return location.op == "register" and not location.register.units & units

@@ -1,4 +1,4 @@
-"""Growing expression trees.
+"""Forward substitution, which grows expression trees.
 
 Requires and keeps SSA form. Deletes the definitions that nothing needs, and moves a value that has one use
 into that use if it is in the same block. The simplifier and the tiler then see whole expressions, however
@@ -9,7 +9,7 @@ from collections import Counter
 from functools import cache
 
 from tiler.analysis.side_effects import FLOAT_RESULTS, LAZY
-from tiler.analysis.ssa import Definitions, bank, count_uses, statements
+from tiler.analysis.ssa import Definitions, count_uses, statements
 from tiler.rtl.graph import Block, Branch, Procedure
 from tiler.rtl.operators import OPERATORS
 from tiler.rtl.renaming import renamed
@@ -107,9 +107,9 @@ class _Grower:
         if temp in self._carried or value in self._carried or _height(value) > _TALLEST:
             return False
         # A move between banks must stay one.
-        if bank(temp) == FLOAT:
+        if temp.bank == FLOAT:
             return value.op in FLOAT_RESULTS or value.op == "memory"
-        return value.op not in FLOAT_RESULTS and not (value.op == "temp" and bank(value) == FLOAT)
+        return value.op not in FLOAT_RESULTS and not (value.op == "temp" and value.bank == FLOAT)
 
     def _take(self, user: Term, computes_floats: bool) -> dict[Term, Term]:
         taken = {}
@@ -123,7 +123,7 @@ class _Grower:
                 continue
             if any(self._steps.get(each, -1) > index for each in used.temps_read):
                 continue
-            if bank(temp) == FLOAT and value.op == "memory" and not computes_floats:
+            if temp.bank == FLOAT and value.op == "memory" and not computes_floats:
                 continue
             parts = list(subterms(user))
             if parts.count(temp) == 1 and not (any(each.op in LAZY for each in parts) and _is_partial(value)):

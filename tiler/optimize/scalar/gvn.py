@@ -1,4 +1,4 @@
-"""Value numbering over the dominator tree, after Briggs, Cooper and Simpson's "Value Numbering".
+"""Global value numbering (GVN) over the dominator tree, after Briggs, Cooper and Simpson's "Value Numbering".
 
 Requires and keeps SSA form. Propagates constants and copies, reuses values and loads, forwards stores to
 loads, and folds the branches that constants or earlier branches decide. Leaves one operator a statement,
@@ -8,7 +8,7 @@ such as a comparison, stays with its user.
 
 from tiler.analysis.loops import Loops
 from tiler.analysis.side_effects import disturbances, runs_other_code
-from tiler.analysis.ssa import Definitions, bank, statements
+from tiler.analysis.ssa import Definitions, statements
 from tiler.optimize.scalar.available_loads import Contents, common
 from tiler.optimize.scalar.simplify_cfg import merge_blocks, remove_unreachable
 from tiler.optimize.scalar.value_table import Values
@@ -65,7 +65,7 @@ class _Numbering:
             values.assume(branch.condition, block.label == branch.if_true)
         for location, value in statements(block):
             if location in self._carried:
-                value = self._carried[location][block.label] = values.atom(values.read(value), bank(location))
+                value = self._carried[location][block.label] = values.atom(values.read(value), location.bank)
                 body.append(assign(location, value))
             elif value in self._carried:
                 self._join(location, value, sources)

@@ -6,7 +6,7 @@ the same variables, and perhaps the same place in memory, and the machine's tile
 
 from tiler.analysis.costs import operator_cost, tile_cost
 from tiler.analysis.side_effects import may_trap
-from tiler.analysis.ssa import Definitions, bank, is_atom, statements
+from tiler.analysis.ssa import Definitions, is_atom, statements
 from tiler.optimize.scalar.gvn import number_values
 from tiler.optimize.scalar.simplify_cfg import remove_unreachable
 from tiler.rtl.graph import Block, Branch, Goto, Procedure
@@ -82,7 +82,7 @@ class _Converter:
                 effects[simplify(renamed(location, local))] = value
             elif location in self._definitions.carried:
                 effects[location] = value
-            elif bank(location) == INTEGER:
+            elif location.bank == INTEGER:
                 local[location] = value
             else:
                 return None
@@ -95,7 +95,7 @@ class _Converter:
             value = number(value.value, word)
         elif value.op == "lobits" and value.width < word:
             value = value.args[0]
-        is_float = any(each.op == "temp" and bank(each) != INTEGER for each in (location, value))
+        is_float = any(each.op == "temp" and each.bank != INTEGER for each in (location, value))
         return None if is_float or value.width != word else value
 
     def _selection(self, condition: Term, chosen: Term, other: Term) -> Term:

@@ -7,7 +7,7 @@ from collections import defaultdict
 
 from tiler.analysis.dominators import Dominators
 from tiler.analysis.liveness import live_temps, parameter_temps
-from tiler.analysis.ssa import bank, can_replace, statements
+from tiler.analysis.ssa import can_replace, statements
 from tiler.optimize.edges import loops_with_preheaders, split_edge
 from tiler.optimize.scalar.simplify_cfg import remove_unreachable
 from tiler.rtl.graph import Block, Branch, Procedure
@@ -50,7 +50,7 @@ def _place_carriers(procedure: Procedure, tree: Dominators) -> dict[str, dict[Te
         for label in waiting:
             for join in frontiers[label]:
                 if temp in live_in[join] and temp not in carriers[join]:
-                    carriers[join][temp] = procedure.new_temp(temp.width, bank(temp))
+                    carriers[join][temp] = procedure.new_temp(temp.width, temp.bank)
                     if join not in labels:
                         waiting.append(join)
     return carriers
@@ -72,7 +72,7 @@ class _Renamer:
             value = number(0, value.width) if value.op == "undefined" else self._read(value)
             if location.op != "temp":
                 body.append(assign(self._read(location), value))
-            elif can_replace(value, bank(location)):
+            elif can_replace(value, location.bank):
                 self._bind(location, value)
             else:
                 body.append(assign(self._define(location), value))
@@ -100,7 +100,7 @@ class _Renamer:
         return simplify(renamed(term, changed) if changed else term)
 
     def _define(self, temp: Term) -> Term:
-        version = self._procedure.new_temp(temp.width, bank(temp)) if temp in self._named else temp
+        version = self._procedure.new_temp(temp.width, temp.bank) if temp in self._named else temp
         self._named.add(temp)
         self._bind(temp, version)
         return version

@@ -1,4 +1,4 @@
-"""Promotion of stack data to temporaries.
+"""Register promotion (mem2reg) of stack data.
 
 Requires a lowered procedure. The labels of `stackdata` name places in one run of bytes, so if any address
 in it is passed on or indexed, all of it stays in memory. So it does if the run-time interface might see it.
@@ -46,7 +46,7 @@ def place_in_slot(address: Term) -> tuple[str, int] | None:
     slot, offset = address.args[1], 0
     if slot.op == "add" and slot.args[1].op == "number":
         slot, offset = slot.args[0], signed(slot.args[1].value, slot.width)
-    return (slot.value, offset) if slot.op == "late" else None
+    return (slot.name, offset) if slot.op == "late" else None
 
 
 def _propagate_addresses(procedure: Procedure) -> None:
@@ -89,7 +89,7 @@ def _private_cells(procedure: Procedure) -> dict[str, dict[Cell, list[Term]]]:
         if term.op == "memory" and (place := place_in_slot(term.args[0])):
             cells[place[0]][place[1], place[1] + term.width // 8].append(term)
         elif term.op == "late":
-            escaped.add(term.value)
+            escaped.add(term.name)
         else:
             stack += term.args
     return {slot: found for slot, found in cells.items() if slot not in escaped}

@@ -1,7 +1,7 @@
-"""Leaving SSA form.
+"""Out-of-SSA translation.
 
-The form already runs as it stands, so all that is left is to remove copies. Temporaries that a carrier
-connects become one unless they are live at once, the busiest copy first. Blocks end in reverse postorder.
+Requires SSA form, which already runs as it stands, so all that is left is to coalesce copies. Temporaries that a
+carrier connects become one unless they are live at once, the busiest copy first. Leaves blocks in reverse postorder.
 """
 
 from collections import Counter, defaultdict
@@ -114,7 +114,7 @@ class _Partition:
 
 
 def _is_copy(location: Term, value: Term) -> bool:
-    return location.op == value.op == "temp" and can_replace(value, location.value[0])
+    return location.op == value.op == "temp" and can_replace(value, location.bank)
 
 
 def _copies(procedure: Procedure, arrivals: dict[Term, Term]) -> list[tuple[Term, ...]]:

@@ -1,4 +1,4 @@
-"""Removal of redundant extensions.
+"""Redundant extension elimination.
 
 Requires and keeps SSA form. Drops the masks and sign extensions that the intervals of their operands show
 to change nothing, and makes a division of what is never negative an unsigned one.
@@ -9,10 +9,10 @@ from tiler.analysis.ssa import statements
 from tiler.optimize.scalar.gvn import number_values
 from tiler.rtl.graph import Procedure
 from tiler.rtl.operators import apply
-from tiler.rtl.terms import Term, assign, mask
+from tiler.rtl.terms import Op, Term, assign, mask
 from tiler.target.backend import Backend
 
-_UNSIGNED = {"quot": "divu", "div": "divu", "rem": "modu", "mod": "modu"}
+_UNSIGNED: dict[Op, Op] = {"quot": "divu", "div": "divu", "rem": "modu", "mod": "modu"}
 
 
 def remove_extensions(procedure: Procedure, backend: Backend) -> None:

@@ -1,4 +1,4 @@
-"""Sending variables to the frame, in a long procedure that has far more of them alive than registers.
+"""Register demotion (reg2mem), in a long procedure that has far more variables alive than registers.
 
 Requires a widened procedure that is not in SSA form, and keeps it so. Liveness, SSA form and the interference
 graph all grow as the blocks times what is live in each. This pass bounds the second factor, in linear time, by
@@ -84,7 +84,7 @@ def _surplus(procedure: Procedure, backend: Backend, variables: dict[Term, _Vari
         return True
 
     by_worth = sorted(variables, key=worth, reverse=True)
-    return [temp for temp in by_worth if not claim(variables[temp], room[temp.value[0]])]
+    return [temp for temp in by_worth if not claim(variables[temp], room[temp.bank])]
 
 
 def _rewrite(procedure: Procedure, block: Block, homes: dict[Term, Term]) -> None:
@@ -92,7 +92,7 @@ def _rewrite(procedure: Procedure, block: Block, homes: dict[Term, Term]) -> Non
     body: list[Term] = []
 
     def stand_ins(temps: tuple[Term, ...]) -> dict[Term, Term]:
-        return {temp: procedure.new_temp(temp.width, temp.value[0]) for temp in temps if temp in homes}
+        return {temp: procedure.new_temp(temp.width, temp.bank) for temp in temps if temp in homes}
 
     def loaded(temps: tuple[Term, ...]) -> dict[Term, Term]:
         names = stand_ins(temps)

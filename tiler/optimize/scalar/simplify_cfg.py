@@ -1,4 +1,4 @@
-"""Cleaning the flow graph.
+"""Control-flow graph (CFG) simplification.
 
 Requires nothing, and keeps the machine invariant. Leaves no branch whose outcome is plain, no edge
 to a block that only goes on to another, no block that nothing reaches and no two blocks that could be

@@ -1,4 +1,4 @@
-"""Self tail calls as loops.
+"""Tail-recursion elimination.
 
 Requires a lowered procedure. Replaces a `jump` to the procedure itself, and a call of it whose results are
 returned at once, by assignments and a goto. A call stays if anything could tell that its caller is gone.
@@ -41,7 +41,7 @@ def loop_tail_calls(procedure: Procedure, backend: Backend) -> None:
 
 def _call_of_self(procedure: Procedure, block: Block) -> Call | TailCall | None:
     call = block.exit
-    if not isinstance(call, Call | TailCall) or call.callee.op != "symbol" or call.callee.value != procedure.name:
+    if not isinstance(call, Call | TailCall) or call.callee.op != "symbol" or call.callee.name != procedure.name:
         return None
     fits = call.convention == procedure.convention and pass_alike(call.arguments, procedure.entry.parameters)
     return call if fits else None

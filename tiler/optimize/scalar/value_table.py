@@ -8,17 +8,17 @@ from collections.abc import Hashable
 
 from tiler.analysis.dominators import Dominators
 from tiler.analysis.side_effects import FLOAT_RESULTS
-from tiler.analysis.ssa import bank, can_replace, is_atom
+from tiler.analysis.ssa import can_replace, is_atom
 from tiler.optimize.scalar.available_loads import Contents
 from tiler.rtl.graph import Procedure
 from tiler.rtl.operators import COMMUTATIVE, MIRRORED, OPERATORS, apply
 from tiler.rtl.renaming import renamed
 from tiler.rtl.simplify import negate, simplify
-from tiler.rtl.terms import BOOL, FALSE, FLOAT, INTEGER, TRUE, Term, assign, is_described, with_args
+from tiler.rtl.terms import BOOL, FALSE, FLOAT, INTEGER, TRUE, Op, Term, assign, is_described, with_args
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
 
-_IMPLIED = {
+_IMPLIED: dict[Op, tuple[Op, ...]] = {
     "lt": ("le", "ne"), "gt": ("ge", "ne"), "ltu": ("leu", "ne"), "gtu": ("geu", "ne"),
     "eq": ("le", "ge", "leu", "geu"),
 }  # fmt: skip
@@ -52,18 +52,18 @@ class Values:
     # Statements.
 
     def define(self, temp: Term, value: Term) -> None:
-        found = self.atom(self.read(value), bank(temp), temp)
+        found = self.atom(self.read(value), temp.bank, temp)
         if found is not temp:
             self._replacements[temp] = found
 
     def join(self, temp: Term, carrier: Term, arriving: tuple[Term, ...]) -> None:
         first, *others = dict.fromkeys(each for each in arriving if each is not temp)
-        if not others and first is not carrier and can_replace(first, bank(temp)):
+        if not others and first is not carrier and can_replace(first, temp.bank):
             self._replacements[temp] = first
-        elif twin := self._find((self._label, bank(temp), arriving)):
+        elif twin := self._find((self._label, temp.bank, arriving)):
             self._replacements[temp] = twin
         else:
-            self._table[self._label, bank(temp), arriving] = temp, self._label
+            self._table[self._label, temp.bank, arriving] = temp, self._label
             self._body.append(assign(temp, carrier))
 
     def store(self, location: Term, value: Term) -> None:
@@ -210,7 +210,7 @@ class Values:
     def _key(self, term: Term, wanted: str) -> Hashable:
         if term.op in COMMUTATIVE and term.args[0].op == term.args[1].op == "temp":
             first, second, *rest = term.args
-            if first.value > second.value:
+            if (first.bank, first.index) > (second.bank, second.index):
                 term = with_args(term, (second, first, *rest))
         return (term, wanted, self.contents.era) if usage(term).units_read else (term, wanted)
 

@@ -81,7 +81,7 @@ class _Webs:
         return self._names[root]
 
     def fresh(self, temp: Term) -> Term:
-        return self._procedure.new_temp(temp.width, temp.value[0])
+        return self._procedure.new_temp(temp.width, temp.bank)
 
     def _find(self, crossing: Crossing) -> Crossing:
         parents = self._parents

@@ -33,7 +33,7 @@ def inline_leaves(unit: Unit, backend: Backend) -> None:
         for block in procedure.blocks.values():
             obstacles[procedure.name] += isinstance(block.exit, Invocation | ComputedGoto)
             if isinstance(block.exit, Call) and block.exit.callee.op == "symbol":
-                sites[block.exit.callee.value].append((procedure, block))
+                sites[block.exit.callee.name].append((procedure, block))
     leaves = [each for each in unit.procedures if not obstacles[each.name]]
     inlined = set()
     for leaf in leaves:
@@ -129,4 +129,4 @@ def _symbols(unit: Unit) -> Iterator[str]:
             seen.add(term)
             stack += term.args
             if term.op == "symbol":
-                yield term.value
+                yield term.name

@@ -1,4 +1,4 @@
-"""Chains of tests as jump tables.
+"""If-to-switch conversion: chains of tests become jump tables.
 
 Requires a unit straight from lowering. Where one value is compared with one number after another, and the
 numbers are many and close together, a range check and an indexed jump take the chain's place.

@@ -13,11 +13,12 @@ from typing import NamedTuple
 from tiler.rtl.constants import split_address
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
-from tiler.rtl.terms import Term, number, symbol, with_args
-from tiler.rtl.unit import ANCHOR_PREFIX, Align, DataLabel, Datum, Unit, Zeros
+from tiler.rtl.terms import SymbolKind, Term, number, symbol, with_args
+from tiler.rtl.unit import Align, DataLabel, Datum, Unit, Zeros
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
 
+_PREFIX = ".Lanchor."
 _SPAN = 248
 """A label further than this from the last anchor gets a new one, so that offsets suit most machines."""
 _ALIGNED = 8
@@ -44,12 +45,11 @@ def anchor_data(unit: Unit, backend: Backend) -> None:
         if not (usage(term).loads or usage(term).stores):
             return term
         if term.op == "memory" and term.args[0].is_constant and (parts := split_address(simplify(term.args[0]))):
-            place, word = places.get(parts[0].value), parts[0].width
+            place, word = places.get(parts[0].name), parts[0].width
             if place and 0 <= parts[1] <= place.size - term.width // 8:
                 used.add(place.anchor)
-                address = apply(
-                    "add", symbol(ANCHOR_PREFIX + place.anchor, word), number(place.offset + parts[1], word)
-                )
+                anchor = symbol(_PREFIX + place.anchor, word, SymbolKind.ANCHOR)
+                address = apply("add", anchor, number(place.offset + parts[1], word))
                 return with_args(term, (simplify(address),))
         return with_args(term, tuple(map(anchored, term.args)))
 
@@ -63,7 +63,7 @@ def anchor_data(unit: Unit, backend: Backend) -> None:
 
 def _with_anchor(datum: Datum, used: set[str]) -> list[Datum]:
     if isinstance(datum, DataLabel) and datum.name in used:
-        return [DataLabel(ANCHOR_PREFIX + datum.name), datum]
+        return [DataLabel(_PREFIX + datum.name), datum]
     return [datum]
 
 

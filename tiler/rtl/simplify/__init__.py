@@ -68,7 +68,7 @@ def _specialize(term: Term) -> Term | None:
     # An operator that sets flags never reduces, and trying costs time at every comparison.
     if not any(numbers) or term.width != term.args[0].width:
         return None
-    body = _reduced_body(term.value, numbers)
+    body = _reduced_body(term.body, numbers)
     return body and substitute(body, {formal(index, arg.width): arg for index, arg in enumerate(term.args)})
 
 

@@ -4,20 +4,19 @@ from collections.abc import Callable
 
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify.arithmetic import is_number
-from tiler.rtl.terms import Term, make, mask, number, signed, with_args
+from tiler.rtl.terms import Op, Term, make, mask, number, signed, with_args
 
 CARRY_UPWARD = frozenset({"add", "sub", "mul", "neg", "and", "or", "xor", "com"})
 """Operators whose low bits depend only on their operands' low bits."""
 
-_HIGH_PRODUCTS = {"mulx": "mulh", "mulux": "mulhu"}
+_HIGH_PRODUCTS: dict[Op, Op] = {"mulx": "mulh", "mulux": "mulhu"}
 
 
 def possible_ones(term: Term) -> int:
     """A mask outside which the term's bits are surely zero."""
     op, args = term.op, term.args
     if op == "number":
-        bits: int = term.value
-        return bits
+        return term.value
     if op == "zx":
         return possible_ones(args[0])
     if op == "and":

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from tiler.rtl.operators import MIRRORED, NEGATED, apply
 from tiler.rtl.simplify.arithmetic import is_number
-from tiler.rtl.terms import FALSE, TRUE, Term
+from tiler.rtl.terms import FALSE, TRUE, Op, Term
 
 
 def belongs_on_right(x: Term, y: Term) -> bool:
@@ -25,7 +25,7 @@ def _compare(term: Term, x: Term, y: Term) -> Term | None:
     return None
 
 
-def _equality(op: str, x: Term, y: Term) -> Term | None:
+def _equality(op: Op, x: Term, y: Term) -> Term | None:
     if x.op in ("sub", "xor") and y.value == 0:
         return apply(op, *x.args)
     if x.op == "add" and x.args[1].op == "number":

@@ -7,8 +7,8 @@ from tiler.analysis.effects import exit_rtl, with_exit_rtl, without_clobbers
 from tiler.analysis.liveness import always_live, exit_usage, live_units, units_after_each
 from tiler.analysis.loops import Loops
 from tiler.rtl.graph import Block, Branch, Procedure, Transfer
-from tiler.rtl.terms import Term, parallel
-from tiler.rtl.usage import Usage, usage
+from tiler.rtl.terms import Term, Usage, parallel
+from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
 from tiler.target.recognizer import Match
 

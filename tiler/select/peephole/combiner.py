@@ -1,4 +1,4 @@
-"""The combiner, after Davidson and Fraser's "Code Selection through Object Code Optimization".
+"""The peephole combiner, after Davidson and Fraser's "Code Selection through Object Code Optimization".
 
 Requires the machine invariant, and conventions applied. Keeps a change only if the recognizer accepts it
 at no greater cost, so it keeps the invariant. Addressing modes, immediates and memory operands come from here.

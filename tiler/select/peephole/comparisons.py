@@ -33,7 +33,7 @@ def choose_comparisons(code: Code) -> None:
 class _Comparison:
     def __init__(self, code: Code, readings: Readings, node: Node, flags: Term, setter: Term) -> None:
         self._code, self._readings, self._node, self._flags, self._setter = code, readings, node, flags, setter
-        self._units: int = flags.value.units
+        self._units: int = flags.register.units
         self._readers: list[Node] = []
         self._questions: dict[Term, Term] = {}
         """Each test of the flags, and the comparison that it makes."""

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from weakref import WeakKeyDictionary
 
-from tiler.rtl.operators import MIRRORED, apply
+from tiler.rtl.operators import MIRRORED, UNSIGNED, apply
 from tiler.rtl.simplify import negate, simplify
-from tiler.rtl.terms import Term, is_described, mask, number, substitute
+from tiler.rtl.terms import Op, Term, is_described, mask, number, substitute
 from tiler.target.backend import Backend, ConditionLaw
 from tiler.target.recognizer import Recognizer
 
 # Adding the step to a constant turns the first comparison into the second.
-_NEIGHBOURS = {
+_NEIGHBOURS: dict[Op, tuple[Op, int]] = {
     "lt": ("le", -1), "le": ("lt", 1), "gt": ("ge", 1), "ge": ("gt", -1),
     "ltu": ("leu", -1), "leu": ("ltu", 1), "gtu": ("geu", 1), "geu": ("gtu", -1),
 }  # fmt: skip
@@ -80,7 +80,7 @@ def _variants(comparison: Term) -> Iterator[Term]:
             yield apply(each.op, apply("sub", x.args[0], number(-x.args[1].value, x.width)), y)
 
 
-def _narrowed(op: str, x: Term, y: Term) -> Term | None:
+def _narrowed(op: Op, x: Term, y: Term) -> Term | None:
     """The comparison of an extended value with a number, made at the value's own width."""
     if x.op not in ("sx", "zx") or y.op != "number":
         return None
@@ -91,9 +91,9 @@ def _narrowed(op: str, x: Term, y: Term) -> Term | None:
     return apply(before_extension(op, x.op), inner, narrow)
 
 
-def before_extension(op: str, extension: str) -> str:
+def before_extension(op: Op, extension: Op) -> Op:
     """The comparison that says of two narrow values what `op` says of them once both are extended."""
-    return op + "u" if extension == "zx" and op in ("lt", "le", "gt", "ge") else op
+    return UNSIGNED.get(op, op) if extension == "zx" else op
 
 
 def _match(pattern: Term, term: Term, bindings: dict[Term, Term]) -> bool:

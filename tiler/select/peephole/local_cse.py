@@ -29,7 +29,7 @@ def share_values(code: Code) -> None:
         temp, value = parts
         others = earlier.setdefault(value, [])
         source = next((each for each in others[: -_CANDIDATES - 1 : -1] if _serves(code, each, value, node)), None)
-        if source and source.used.temps_written[0].value[0] == temp.value[0]:
+        if source and source.used.temps_written[0].bank == temp.bank:
             _reuse(code, source.used.temps_written[0], temp, node)
         elif code.sole_definition(temp) and temp not in node.used.temps_read:
             others.append(node)
@@ -89,13 +89,15 @@ def _inputs(code: Code, node: Node) -> dict[Term, Term] | None:
         known = {
             register: held
             for register, held in known.items()
-            if not register.value.units & used.units_written
+            if not register.register.units & used.units_written
             and not any(temp in usage(held).temps_read for temp in used.temps_written)
         }
         if parts and value and parts[0].op == "register" and not (usage(value).units_read or used.loads):
             known[parts[0]] = value
     needed = node.used.units_read & ~code.always
-    return known if all(each in known for each in leaves(node.rtl, "register") if each.value.units & needed) else None
+    return (
+        known if all(each in known for each in leaves(node.rtl, "register") if each.register.units & needed) else None
+    )
 
 
 def _keep(code: Code, source: Node, effect: Term, wanted_in: Term, node: Node) -> bool:
@@ -108,6 +110,6 @@ def _keep(code: Code, source: Node, effect: Term, wanted_in: Term, node: Node) -
         return False
     code.replace(source, both.rtl)
     code.insert_after(source, save.rtl)
-    source.live |= register.value.units
+    source.live |= register.register.units
     code.replace(node, restore.rtl)
     return True

@@ -5,8 +5,8 @@ from itertools import islice, takewhile
 
 from tiler.analysis.aliases import is_read_only, may_alias
 from tiler.analysis.effects import sole_assignment
-from tiler.rtl.terms import Term, effect_parts, leaves
-from tiler.rtl.usage import Usage, usage
+from tiler.rtl.terms import Term, Usage, effect_parts, leaves
+from tiler.rtl.usage import usage
 from tiler.select.peephole.code import Code, Node
 
 _NEARBY = 12

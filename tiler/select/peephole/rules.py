@@ -74,7 +74,7 @@ class _Site:
             return effects[0]
         held = {}
         for register in leaves(subject(effects[0]), "register"):
-            storage = register.value.units
+            storage = register.register.units
             if storage & self._code.always:
                 continue
             earlier = islice(node.preceding(), _REGISTER_REACH)

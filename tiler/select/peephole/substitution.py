@@ -73,7 +73,7 @@ class _Substitution:
         if value.op == "undefined" or used.units_read & self._allocatable or temp in used.temps_read:
             return False
         # A move between banks is not a copy.
-        if value.op == "temp" and value.value[0] != temp.value[0] and len(self._code.uses.get(temp, ())) > 1:
+        if value.op == "temp" and value.bank != temp.bank and len(self._code.uses.get(temp, ())) > 1:
             return False
         return len(self._code.definitions[temp]) == 1
 
@@ -168,7 +168,7 @@ class _Substitution:
 
     def _into_register_use(self, node: Node, register: Term, value: Term) -> bool:
         """A constant that an instruction takes in a fixed register may do as an immediate."""
-        code, storage = self._code, register.value.units
+        code, storage = self._code, register.register.units
         for use in islice(node.following(), _REGISTER_REACH):
             if use.next and use.used.units_read & storage and not use.live & storage & ~use.used.units_written:
                 combined = simplify(substitute_reads(without_clobbers(use.rtl), {register: value}))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from tiler.rtl import floats
 from tiler.rtl.constants import split_address
 from tiler.rtl.operators import MIRRORED, OPERATORS, apply
-from tiler.rtl.terms import FLOAT, INTEGER, Term, frame, mask, number, parameter, signed
+from tiler.rtl.terms import FLOAT, INTEGER, Op, Term, frame, mask, number, parameter, signed
 from tiler.target.backend import Backend
 from tiler.target.shapes import ADDRESS, LARGEST_ADDEND, NUMBER
 
@@ -98,11 +98,11 @@ class Covering:
         """For memory or a special register."""
         width = location.width
         if location.op == "register":
-            if (name := f"set.{location.value.name}.{value.value}") in self.tiles and value.op == "number":
+            if (name := f"set.{location.register.name}.{value.value}") in self.tiles and value.op == "number":
                 return Cover(name, ())
             whole = self._whole_word(value)
-            return Cover(f"write.{location.value.name}", (whole,)) if whole else None
-        if location.value is not None:
+            return Cover(f"write.{location.register.name}", (whole,)) if whole else None
+        if location.alignment is not None:
             return None
         if self.is_float(value):
             return Cover(f"fstore.{width}", (location.args[0], value))
@@ -139,7 +139,7 @@ class Covering:
         if self.is_float(term):
             return Cover(f"from_float.{self.word}", (term,))
         match op:
-            case "memory" if term.value is None:
+            case "memory" if term.alignment is None:
                 return Cover("load", args)
             case "sx" | "zx":
                 return self._extension(op, args[0])
@@ -152,14 +152,14 @@ class Covering:
             case "f2i" if args[1] is self.mode or args[1] is number(floats.ZERO, 2):
                 return Cover(f"f2i.{args[0].width}.{self.word}{'' if args[1] is self.mode else '.zero'}", args[:1])
             case "register" if self.is_special(term):
-                return Cover(f"read.{term.value.name}", ())
+                return Cover(f"read.{term.register.name}", ())
             case "temp" | "register" | "frame":
                 return Cover("move", (term,))
         return None
 
-    def _extension(self, op: str, narrow: Term) -> Cover | None:
+    def _extension(self, op: Op, narrow: Term) -> Cover | None:
         if narrow.width in self.narrow_widths:
-            if narrow.op == "memory" and narrow.value is None:
+            if narrow.op == "memory" and narrow.alignment is None:
                 return Cover(f"load.{op}.{narrow.width}", narrow.args)
             if narrow.op == "lobits" and narrow.args[0].width == self.word:
                 return Cover(f"{op}.{narrow.width}", narrow.args)
@@ -172,7 +172,7 @@ class Covering:
             if self.is_float(narrow):
                 return Cover(f"from_float.{narrow.width}", (narrow,))
             if self.is_special(narrow):
-                return Cover(f"read.{narrow.value.name}", ())
+                return Cover(f"read.{narrow.register.name}", ())
         return None
 
     def _half_of_float(self, whole: Term) -> Cover | None:
@@ -194,7 +194,7 @@ class Covering:
             return Cover(f"{op}.{args[0].width}.{width}" if OPERATORS[op].names_width else f"{op}.{width}", args)
         if self.is_float(term):
             return Cover(f"fmove.{width}", (term,))
-        if op == "memory" and term.value is None:
+        if op == "memory" and term.alignment is None:
             return Cover(f"fload.{width}", args)
         if op == "concat" and args[0].width == args[1].width == self.word:
             return Cover(f"to_float.{width}", args)

@@ -118,7 +118,7 @@ class Expander:
     def write_tile(self, name: str, bindings: Mapping[Term, Term], edges: tuple[str, str] | None = None) -> None:
         """Add the very steps of a tile. A branch tile ends the block, and needs its two `edges`."""
         plan = self._plan(name)
-        operands = [self._operand(bindings[each], each.value[0]) for each in plan.operands]
+        operands = [self._operand(bindings[each], each.bank) for each in plan.operands]
         self._write(plan, dict(bindings), operands, edges)
 
     @cached_property
@@ -154,7 +154,7 @@ class Expander:
 
     def _operand(self, term: Term, bank: str) -> Operand:
         term = self.low_words.find(term)
-        if term.op == "temp" and term.value[0] == bank:
+        if term.op == "temp" and term.bank == bank:
             return Operand(term, term)
         result = self.procedure.new_temp(term.width, bank)
         if self.greedy and bank == INTEGER and (term.is_constant or not term.args):
@@ -164,7 +164,7 @@ class Expander:
     def _force(self, operand: Operand) -> Term:
         result, value = operand
         if value is not result and not self._try_instruction(assign(result, value)):
-            self._compute(value, result.value[0], result)
+            self._compute(value, result.bank, result)
         return result
 
     def _compute(self, term: Term, bank: str, result: Term, hold: bool = False) -> Term:
@@ -221,7 +221,7 @@ class Expander:
     ) -> Term:
         plan = self._plan(cover.tile)
         found = {
-            index: self._operand(cover.operands[index], plan.operands[index].value[0])
+            index: self._operand(cover.operands[index], plan.operands[index].bank)
             for index in evaluation_order(cover.operands)
         }
         operands = [found[index] for index in range(len(found))]
@@ -274,14 +274,14 @@ class Expander:
                         return
         # The search made the tile for distinct temporaries, so give it those.
         for hole, operand in zip(holes, operands):
-            bindings[hole] = self.procedure.new_temp(hole.width, hole.value[0])
-            self._compute(operand.value, hole.value[0], bindings[hole])
+            bindings[hole] = self.procedure.new_temp(hole.width, hole.bank)
+            self._compute(operand.value, hole.bank, bindings[hole])
         if plan.result and result and result.op != "temp":
-            bindings[plan.result] = self.procedure.new_temp(result.width, plan.result.value[0])
+            bindings[plan.result] = self.procedure.new_temp(result.width, plan.result.bank)
         steps = instantiate_steps(plan, bindings, self._live, self.procedure, self.backend, insist=True)
         self._write_steps(steps or [], edges)
         if plan.result and result and result.op != "temp":
-            self._compute(bindings[plan.result], plan.result.value[0], result)
+            self._compute(bindings[plan.result], plan.result.bank, result)
 
     def _write_steps(self, steps: list[Step | Unrecognized], edges: tuple[str, str] | None) -> None:
         labels = [step.term for step in steps if isinstance(step, Label)]
@@ -290,7 +290,7 @@ class Expander:
             last = steps[-1] if steps else None
             if isinstance(last, Term) and len(last.args) == 1 and last.args[0].op == "when":
                 _, target, guard = effect_parts(last.args[0])
-                leaving: Branch | Goto = Branch(guard, target.value, edges[1])
+                leaving: Branch | Goto = Branch(guard, target.name, edges[1])
                 steps = steps[:-1]
             else:
                 leaving = Goto(edges[1])

@@ -13,7 +13,7 @@ def reuse_registers(
     """`code`, which implements `rtl`, with its destination and `spare` for temporaries; None if too few."""
     destinations = [each.args[0] for each in rtl.args if each.args[0].op == "register"]
     busy = usage(rtl).units_read | backend.conventions.always_live
-    candidates = [each for each in (*destinations, *spare) if not each.value.units & busy]
+    candidates = [each for each in (*destinations, *spare) if not each.register.units & busy]
     last_reads = {each: index for index, step in enumerate(code) for each in usage(step).temps_read}
     bank_of = backend.conventions.bank_of
 
@@ -24,7 +24,7 @@ def reuse_registers(
         taken = 0
         for each, home in homes.items():
             if last_reads.get(each, 0) > index and each not in usage(code[index]).temps_written:
-                taken |= home.value.units
+                taken |= home.register.units
         if homeless:
             for home in candidates:
                 fits = home.width == homeless[0].width and bank_of(home) == bank_of(homeless[0])

@@ -76,7 +76,7 @@ def plan_of(tile: Tile) -> Plan:
     return Plan(
         tile,
         next(iter(wanted.temps_written), None),
-        tuple(sorted(wanted.temps_read, key=lambda each: each.value[1])),
+        tuple(sorted(wanted.temps_read, key=lambda each: each.index)),
         tuple(reversed(steps)),
         tuple(each for each in reads if each not in given),
         tuple(step.term for step in tile.steps if isinstance(step, Label)),
@@ -92,7 +92,7 @@ def instantiate_steps(
     if plan.private or plan.labels:
         bindings = {
             **bindings,
-            **{each: procedure.new_temp(each.width, each.value[0]) for each in plan.private},
+            **{each: procedure.new_temp(each.width, each.bank) for each in plan.private},
             **{each: symbol(procedure.new_name(), each.width) for each in plan.labels},
         }
     select = backend.recognizer.select
@@ -119,18 +119,18 @@ def fold_constants(term: Term) -> Term:
 def write_step(step: Step, cursor: Cursor, labels: Sequence[Term], word: int) -> None:
     """Add a step at the cursor. A jump to one of the `labels` becomes an edge of the flow graph."""
     if isinstance(step, Label):
-        cursor.fall_into(step.term.value)
+        cursor.fall_into(step.term.name)
     elif isinstance(step, LibraryCall):
         cursor.call(symbol(step.symbol, word), tuple(map(_passed, step.arguments)), (_passed(step.result),))
     elif labels and (parts := effect_parts(step.args[0]))[0].op == "pc" and parts[1] in labels:
         assert len(step.args) == 1, f"a branch has other effects: {step}"
         _, target, guard = parts
         following = cursor.procedure.new_name()
-        cursor.finish(Goto(target.value) if guard is TRUE else Branch(guard, target.value, following))
+        cursor.finish(Goto(target.name) if guard is TRUE else Branch(guard, target.name, following))
         cursor.start(following)
     else:
         cursor.emit(step)
 
 
 def _passed(term: Term) -> Value:
-    return Value(term, "float" if term.op == "temp" and term.value[0] == FLOAT else "")
+    return Value(term, "float" if term.op == "temp" and term.bank == FLOAT else "")

@@ -10,7 +10,7 @@ from functools import cache
 from tiler.rtl.graph import Block
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
-from tiler.rtl.terms import Term, assign, effect, parallel, substitute, subterms, temp
+from tiler.rtl.terms import Op, Term, assign, effect, parallel, substitute, subterms, temp
 from tiler.rtl.usage import usage
 from tiler.select.tiling.covering import Cover
 from tiler.select.tiling.cursor import Cursor
@@ -18,7 +18,7 @@ from tiler.select.tiling.instantiation import Plan, plan_of
 from tiler.target.recognizer import Recognizer, is_clobber
 from tiler.target.tiles import Tile
 
-LOW_OPERATORS = {"addc": "add", "subb": "sub", "mulh": "mul", "mulhu": "mul"}
+LOW_OPERATORS: dict[str, Op] = {"addc": "add", "subb": "sub", "mulh": "mul", "mulhu": "mul"}
 
 
 class LowWords:
@@ -90,5 +90,5 @@ def _variants(step: Term, hole: Term, value: Term, live: int) -> Iterator[tuple[
     yield (parallel((*step.args, effect(hole, value))),)
     for clobber in filter(is_clobber, step.args):
         register = clobber.args[0]
-        if register.width == hole.width and not register.value.units & live:
+        if register.width == hole.width and not register.register.units & live:
             yield substitute(step, {clobber: effect(register, value)}), assign(hole, register)

@@ -1,4 +1,4 @@
-"""Tiling: covers a procedure with instructions.
+"""Instruction selection by tiling: covers a procedure with instructions.
 
 Requires a widened procedure. Leaves each RTL one instruction, each Branch one branch instruction and
 no ComputedGoto. What a call, return or cut passes is in temporaries, or is an integer constant that a

@@ -17,7 +17,7 @@ _MOST_PIECES_WITHOUT_LOOP = 8
 
 def _alignment(place: Term) -> int:
     """In bytes: the largest power of two that divides both the size and the stated alignment."""
-    both: int = place.width // 8 | (place.value or 0)
+    both: int = place.width // 8 | (place.alignment or 0)
     return both & -both
 
 

@@ -5,7 +5,7 @@ do here, since it may put back the very operator that is being taken apart.
 """
 
 from tiler.rtl.operators import COMMUTATIVE, OPERATORS, UndefinedError, apply, compute
-from tiler.rtl.terms import Term, number
+from tiler.rtl.terms import Op, Term, number
 
 _ZERO_IS_NEUTRAL = frozenset({"add", "sub", "or", "xor", "shl", "shrl", "shra"})
 _ZERO_ABSORBS = frozenset({"mul", "mulh", "mulhu", "and"})
@@ -16,7 +16,7 @@ def is_zero(term: Term) -> bool:
     return term.op == "number" and term.value == 0
 
 
-def build(op: str, first: Term, *rest: Term | int, width: int = 0) -> Term:
+def build(op: Op, first: Term, *rest: Term | int, width: int = 0) -> Term:
     """An application. A plain integer stands for a number as wide as the first operand."""
     args = [first, *(number(each, first.width) if isinstance(each, int) else each for each in rest)]
     if op in _RESIZING and first.width == width:

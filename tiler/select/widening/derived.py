@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from tiler.rtl.terms import Term, mask, number
+from tiler.rtl.terms import Op, Term, mask, number
 from tiler.select.widening.building import build, is_zero, low_bits, sign_mask, truth
 
 if TYPE_CHECKING:
     from tiler.select.widening.widener import Widener
 
-_EXTENDED = {
+_EXTENDED: dict[Op, tuple[Op, Op]] = {
     "mulx": ("mul", "sx"), "quotx": ("quot", "sx"), "remx": ("rem", "sx"),
     "mulux": ("mul", "zx"), "divux": ("divu", "zx"), "modux": ("modu", "zx"),
 }  # fmt: skip
@@ -28,7 +28,7 @@ def reduce(widener: Widener, term: Term) -> Term:
         case "bool":
             return build("ne", args[0], 0)
         case "addc" | "subb":
-            plain = op[:3]
+            plain = "add" if op == "addc" else "sub"
             return build(plain, build(plain, args[0], args[1]), build("zx", args[2], width=width))
         case "borrow" if is_zero(args[2]):
             return build("bit", build("ltu", args[0], args[1]))
@@ -44,7 +44,7 @@ def reduce(widener: Widener, term: Term) -> Term:
     return _reduce_with_repetition(widener, op, *map(widener.share, args))
 
 
-def _reduce_with_repetition(widener: Widener, op: str, x: Term, y: Term, *carry_in: Term) -> Term:
+def _reduce_with_repetition(widener: Widener, op: Op, x: Term, y: Term, *carry_in: Term) -> Term:
     """The definitions that use an operand more than once."""
     width = x.width
     match op:
@@ -85,7 +85,9 @@ def _top_bit(term: Term) -> Term:
     return build("bit", build("lt", term, 0))
 
 
-def _rotation(op: str, x: Term, count: Term) -> Term:
+def _rotation(op: Op, x: Term, count: Term) -> Term:
+    forward: Op
+    back: Op
     forward, back = ("shl", "shrl") if op == "rotl" else ("shrl", "shl")
     if x.width == 1 or is_zero(count):
         return x
@@ -111,7 +113,7 @@ def _high_product(widener: Widener, x: Term, y: Term) -> Term:
     return build("add", build("add", build("mul", high(x), high(y)), high(first)), high(second))
 
 
-def _flooring(widener: Widener, op: str, x: Term, y: Term) -> Term:
+def _flooring(widener: Widener, op: Op, x: Term, y: Term) -> Term:
     """Truncation rounded the wrong way if it left a remainder whose sign is not the divisor's."""
     quotient = widener.share(build("quot", x, y))
     remainder = widener.share(build("sub", x, build("mul", quotient, y)))

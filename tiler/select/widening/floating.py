@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from tiler.rtl import floats
 from tiler.rtl.operators import OPERATORS, apply
-from tiler.rtl.terms import FLOAT, Term, assign, mask, number, with_args
+from tiler.rtl.terms import FLOAT, Op, Term, assign, mask, number, with_args
 from tiler.select.tiling.covering import FLOAT_RESULTS
 from tiler.select.widening import access, narrow, rounding, wide
 from tiler.select.widening.building import build, low_bits
@@ -130,7 +130,7 @@ def _double(value: int | Fraction) -> Term:
     return number(floats.from_rational(Fraction(value), _DOUBLE), _DOUBLE)
 
 
-def _require_two_words(widener: Widener, op: str, width: int) -> None:
+def _require_two_words(widener: Widener, op: Op, width: int) -> None:
     if width != 2 * widener.width or width > _DOUBLE:
         raise widener.fault(op, f"%{op} is not supported for integers of over {min(2 * widener.width, _DOUBLE)} bits")
     require_floats(widener, op, _DOUBLE)

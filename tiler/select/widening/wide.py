@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from tiler.rtl.operators import apply
-from tiler.rtl.terms import Term, number, symbol, undefined
+from tiler.rtl.operators import UNSIGNED, apply
+from tiler.rtl.terms import Op, Term, number, symbol, undefined
 from tiler.select.widening import floating, narrow
 from tiler.select.widening.building import build, is_zero, low_bits, sign_mask, truth
 
@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 Pair = tuple[Term, Term]
 """The low half, then the high one."""
 
-_QUOTIENTS = {"rem": "quot", "modu": "divu"}
-_STRICT = {"le": "lt", "ge": "gt", "leu": "ltu", "geu": "gtu"}
+_QUOTIENTS: dict[Op, Op] = {"rem": "quot", "modu": "divu"}
+_STRICT: dict[Op, Op] = {"le": "lt", "ge": "gt", "leu": "ltu", "geu": "gtu"}
 
 
 def halves(widener: Widener, term: Term) -> Pair:
@@ -71,14 +71,14 @@ def _extension(widener: Widener, term: Term) -> Pair:
     return low, sign_mask(low)
 
 
-def with_carry(op: str, x_high: Term, y_high: Term, x_low: Term, y_low: Term) -> Term:
+def with_carry(op: Op, x_high: Term, y_high: Term, x_low: Term, y_low: Term) -> Term:
     """The high half of a sum (addc) or difference (subb), in the form of its tile."""
     if op == "addc":
         return apply(op, x_high, y_high, apply("carry", x_low, y_low, number(0, 1)))
     return apply(op, x_high, y_high, apply("bit", apply("ltu", x_low, y_low)))
 
 
-def _sum(widener: Widener, op: str, x: Term, y: Term) -> Pair:
+def _sum(widener: Widener, op: Op, x: Term, y: Term) -> Pair:
     (x_low, x_high), (y_low, y_high) = halves(widener, x), halves(widener, y)
     if is_zero(y_low) or (op == "add" and is_zero(x_low)):
         return build(op, x_low, y_low), build(op, x_high, y_high)
@@ -106,9 +106,11 @@ def _product(widener: Widener, x: Term, y: Term) -> Pair:
     return build("mul", x_low, y_low), build("add", cross, build("mulhu", x_low, y_low))
 
 
-def _shift(widener: Widener, op: str, x: Term, count: Term) -> Pair:
+def _shift(widener: Widener, op: Op, x: Term, count: Term) -> Pair:
     """Bits move from the `source` half toward the `target` half."""
     half = x.width // 2
+    logical: Op
+    opposite: Op
     logical, opposite = ("shl", "shrl") if op == "shl" else ("shrl", "shl")
     low, high = halves(widener, x)
     source, target = (low, high) if op == "shl" else (high, low)
@@ -157,6 +159,6 @@ def compare(widener: Widener, comparison: Term) -> Term:
     if is_zero(y_low) and op in ("lt", "ge", "ltu", "geu"):
         return build(op, x_high, y_high)
     x_low, y_low, x_high, y_high = map(widener.share, (x_low, y_low, x_high, y_high))
-    low_decides = build(op.removesuffix("u") + "u", x_low, y_low)
+    low_decides = build(UNSIGNED.get(op, op), x_low, y_low)
     tie = build("conjoin", build("eq", x_high, y_high), low_decides)
     return build("disjoin", build(_STRICT.get(op, op), x_high, y_high), tie)

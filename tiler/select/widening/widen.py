@@ -1,4 +1,4 @@
-"""Widening: leaves only the widths and operators that tiles cover.
+"""Widening, or type legalization: leaves only the widths and operators that tiles cover.
 
 Requires a procedure as lowering made it. Leaves expression trees and RTLs of one effect, in which each
 integer temporary is a word and each float is in the float bank. A value of kind "float" is a float;

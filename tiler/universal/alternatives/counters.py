@@ -10,9 +10,9 @@ from typing import NamedTuple
 from tiler.analysis.intervals import Interval
 from tiler.analysis.loops import Loop
 from tiler.rtl.graph import Branch
-from tiler.rtl.operators import MIRRORED, apply
+from tiler.rtl.operators import MIRRORED, SIGNED, apply
 from tiler.rtl.simplify import simplify
-from tiler.rtl.terms import Term, number
+from tiler.rtl.terms import Op, Term, number
 from tiler.universal.alternatives.derived_induction import Array, Twins, indexings, is_fixed, phi_under
 from tiler.universal.alternatives.equalities import flattened, retested, sole_test
 from tiler.universal.graph.function_graph import LAST, FunctionGraph, Operation
@@ -21,14 +21,21 @@ from tiler.universal.graph.ranges import Ranges
 
 _MOST_COUNTERS = 12
 
-_AGAINST_ZERO = {"eq": ("eq", 0), "ne": ("ne", 0), "lt": ("lt", 0), "ge": ("ge", 0), "le": ("lt", 1), "gt": ("ge", 1)}
+_AGAINST_ZERO: dict[Op, tuple[Op, int]] = {
+    "eq": ("eq", 0),
+    "ne": ("ne", 0),
+    "lt": ("lt", 0),
+    "ge": ("ge", 0),
+    "le": ("lt", 1),
+    "gt": ("ge", 1),
+}
 """How `x - limit - excess` compares with zero, and that excess. A sum's flags tell only its sign and if it is zero."""
 
 
 class _Count(NamedTuple):
     phi: Term
     stepped: Term
-    op: str
+    op: Op
     limit: Term
     """The loop's test is `op(stepped - limit, 0)`."""
 
@@ -80,7 +87,7 @@ def _count(
         return None
     if not (limit.value if limit.op == "number" else is_fixed(graph, limit, loop)):
         return None
-    signed_op, excess = _AGAINST_ZERO[op.removesuffix("u")]
+    signed_op, excess = _AGAINST_ZERO[SIGNED.get(op, op)]
     if op not in ("eq", "ne"):
         x, y = (ranges.in_block(each, branch.home.block) for each in (stepped, limit))
         difference = Interval(x.low - y.high - excess, x.high - y.low - excess)

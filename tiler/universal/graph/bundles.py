@@ -43,7 +43,11 @@ def by_products(steps: Sequence[Term], graph: FunctionGraph) -> Iterator[tuple[T
         clobbered = [each.args[0] for each in step.args if is_clobber(each)]
         if clobbered and (match := graph.backend.recognizer.match(step)):
             for each in simplify(match.meaning).args:
-                if each.args[0] in clobbered and each.args[0].value.units & graph.allocatable and not is_clobber(each):
+                if (
+                    each.args[0] in clobbered
+                    and each.args[0].register.units & graph.allocatable
+                    and not is_clobber(each)
+                ):
                     yield simplify(substitute(each.args[1], held)), index, each
         _execute(step, held, graph)
 
@@ -60,9 +64,11 @@ def _execute(step: Term, held: dict[Term, Term], graph: FunctionGraph) -> bool:
     for each in step.args:
         if not is_clobber(each):
             location, value = each.args
-            if location.op != "temp" and not (location.op == "register" and location.value.units & graph.allocatable):
+            if location.op != "temp" and not (
+                location.op == "register" and location.register.units & graph.allocatable
+            ):
                 return False
-            if any(part not in held and part.value.units & ~graph.always for part in leaves(value, "register")):
+            if any(part not in held and part.register.units & ~graph.always for part in leaves(value, "register")):
                 return False
             results[location] = simplify(substitute(value, held))
     for location in [each for each in held if usage(each).units_read & usage(step).units_written]:

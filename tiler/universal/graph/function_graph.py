@@ -126,7 +126,7 @@ class FunctionGraph:
 
     def location_set(self, value: Term) -> Term | str:
         """The bank of a value, or its one register."""
-        return self.registers.get(value) or str(value.value[0])
+        return self.registers.get(value) or value.bank
 
     def new_value(self, width: int, location_set: Term | str) -> Term:
         if isinstance(location_set, str):

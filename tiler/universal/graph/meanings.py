@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from tiler.rtl.operators import COMMUTATIVE, MIRRORED, apply
 from tiler.rtl.simplify import negate, simplify
 from tiler.rtl.simplify.bits import possible_ones
-from tiler.rtl.terms import Term, is_described, mask, number, substitute, with_args
+from tiler.rtl.terms import Op, Term, is_described, mask, number, substitute, with_args
 from tiler.universal.graph.function_graph import FunctionGraph
 
 Bindings = dict[Term, Term]
@@ -73,6 +73,7 @@ class Meanings:
             condition, chosen, other = negate(condition), other, chosen
         if condition.op in ("ge", "geu"):
             x, y = condition.args
+            greater: Op
             greater, least = ("gt", 1 << (y.width - 1)) if condition.op == "ge" else ("gtu", 0)
             if y.op == "number" and y.value != least:
                 condition = apply(greater, x, number(y.value - 1, y.width))
@@ -125,7 +126,7 @@ class Meanings:
                 rest &= mask(self.ones(condition.args[1], depth - 1).bit_length())
             return self.ones(chosen, depth - 1) | rest
         if term.op in ("shl", "shrl") and term.args[1].op == "number" and term.args[1].value < term.width:
-            ones, count = self.ones(term.args[0], depth - 1), int(term.args[1].value)
+            ones, count = self.ones(term.args[0], depth - 1), term.args[1].value
             return ones << count & mask(term.width) if term.op == "shl" else ones >> count
         if term.op in ("and", "or", "xor", "add"):
             x, y = (self.ones(arg, depth - 1) for arg in term.args)

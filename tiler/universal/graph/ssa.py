@@ -80,7 +80,7 @@ def _nameable_registers(graph: FunctionGraph, units_in: dict[str, int]) -> list[
     return [
         register
         for register in graph.backend.conventions.scratch
-        if not register.value.units & (excluded | units(*(each for each in mentions if each is not register)))
+        if not register.register.units & (excluded | units(*(each for each in mentions if each is not register)))
     ]
 
 
@@ -97,7 +97,7 @@ def _place_phis(graph: FunctionGraph, live: Liveness) -> dict[str, dict[Term, Te
         for label in waiting:
             for join in frontiers[label]:
                 if temp in live.temps_in[join] and temp not in results.setdefault(join, {}):
-                    results[join][temp] = graph.new_value(temp.width, temp.value[0])
+                    results[join][temp] = graph.new_value(temp.width, temp.bank)
                     waiting.append(join)
     return results
 
@@ -127,7 +127,7 @@ def _rename(rtl: Term, names: dict[Term, Term], flags: list[Term], graph: Functi
         if is_clobber(each):
             names.pop(location, None)
         elif location.op == "temp" or location in flags:
-            names[location] = graph.new_value(location.width, location if location in flags else location.value[0])
+            names[location] = graph.new_value(location.width, location if location in flags else location.bank)
             each = effect(names[location], each.args[1])
         effects.append(each)
     return parallel(effects)

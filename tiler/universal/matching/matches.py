@@ -92,7 +92,7 @@ def _copied(graph: FunctionGraph, step: Term) -> Term | None:
 
 
 def _is_allocatable(graph: FunctionGraph, term: Term) -> bool:
-    return term.op == "register" and bool(term.value.units & graph.allocatable)
+    return term.op == "register" and bool(term.register.units & graph.allocatable)
 
 
 def _price(graph: FunctionGraph, rtl: Term) -> tuple[int, list[tuple[Term, ...]]] | None:

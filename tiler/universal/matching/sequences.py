@@ -25,12 +25,12 @@ def tile_steps(graph: FunctionGraph, rtl: Term) -> Iterator[list[Term]]:
 
 
 def _tile(graph: FunctionGraph, value: Term, definition: Term) -> tuple[Plan, Bindings] | None:
-    cover = Covering(graph.backend).value(definition, value.value[0])
+    cover = Covering(graph.backend).value(definition, value.bank)
     plan = cover and _plain_plan(graph, cover.tile)
     if not cover or not plan:
         return None
     for hole, operand in zip(plan.operands, cover.operands):
-        if operand.op != "number" and (operand.op != "temp" or graph.location_set(operand) != hole.value[0]):
+        if operand.op != "number" and (operand.op != "temp" or graph.location_set(operand) != hole.bank):
             return None
     return plan, dict(zip(plan.operands, cover.operands))
 

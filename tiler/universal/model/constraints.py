@@ -174,7 +174,7 @@ class SelectionModel:
             if each.match.clobbers:
                 changing[each.point.block][each.point].append((each, variable))
         for value in [each for each in self._uses if each in graph.registers]:
-            storage = graph.registers[value].value.units
+            storage = graph.registers[value].register.units
             for label in live.region(value):
                 if len(graph.dominators.predecessors[label]) > 1:
                     self._model.add(live.entering(value, label) <= 0)

@@ -48,7 +48,7 @@ def find_probes(graph: FunctionGraph, liveness: Liveness, uses: Sites, scope: se
     present: dict[tuple[str, str], list[Term]] = defaultdict(list)
     for value in list(uses):
         for label in liveness.region(value) if value not in graph.registers else ():
-            present[label, value.value[0]].append(value)
+            present[label, value.bank].append(value)
     for (label, bank), values in present.items():
         points = [(Point(label, graph.busiest_gap[label], (-1, 0)), total[bank] - saved[bank])]
         if call_of(graph.procedure.blocks[label].exit):
