@@ -32,7 +32,7 @@ from tiler.select.tiling.in_place import reuse_registers
 from tiler.select.tiling.instantiation import Plan, Unrecognized, instantiate_steps, missing_tile, plan_of, write_step
 from tiler.select.tiling.low_words import LOW_OPERATORS, LowWords
 from tiler.select.tiling.sethi_ullman import evaluation_order
-from tiler.select.widening.widener import Widener
+from tiler.select.widening.legalizer import Legalizer
 from tiler.target.backend import Backend
 from tiler.target.shapes import TARGET
 from tiler.target.tiles import Label, Step
@@ -122,9 +122,9 @@ class Expander:
         self._write(plan, dict(bindings), operands, edges)
 
     @cached_property
-    def _widener(self) -> Widener:
+    def _widener(self) -> Legalizer:
         """For what arrives wider or narrower than tiles allow, as when a constant has replaced a float."""
-        return Widener(self.cursor, self.backend, self.statement)
+        return Legalizer(self.cursor, self.backend, self.statement)
 
     @cached_property
     def _literals(self) -> dict[Term, str]:

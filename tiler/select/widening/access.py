@@ -1,37 +1,17 @@
 """Fetches and stores of any size and alignment, made of those that are aligned and at most a word wide."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import Term, assign, memory, number, slot_address
 from tiler.select.widening import narrow
 from tiler.select.widening.building import build, low_bits
-
-if TYPE_CHECKING:
-    from tiler.select.widening.widener import Widener
+from tiler.select.widening.widener import Fill, Widener, alignment_of, is_aligned
 
 _MOST_PIECES_WITHOUT_LOOP = 8
 
 
-def _alignment(place: Term) -> int:
-    """In bytes: the largest power of two that divides both the size and the stated alignment."""
-    both: int = place.width // 8 | (place.alignment or 0)
-    return both & -both
-
-
-def is_aligned(place: Term) -> bool:
-    return _alignment(place) * 8 == place.width
-
-
-def is_direct(widener: Widener, place: Term) -> bool:
-    return place.width <= widener.width and is_aligned(place)
-
-
 def _piece(widener: Widener, *places: Term) -> int:
     """The width of the accesses that suit all of these places."""
-    return min(widener.width, *(8 * _alignment(place) for place in places))
+    return min(widener.width, *(8 * alignment_of(place) for place in places))
 
 
 def is_block(widener: Widener, place: Term) -> bool:
@@ -60,7 +40,7 @@ def _shared_address(widener: Widener, place: Term) -> Term:
 
 def fetch_in_pieces(widener: Widener, place: Term) -> Term:
     """The concatenation of two smaller fetches."""
-    address, alignment = _shared_address(widener, place), _alignment(place)
+    address, alignment = _shared_address(widener, place), alignment_of(place)
     width = 1 << (place.width - 1).bit_length() - 1
     first = memory(address, width, alignment)
     second = memory(build("add", address, width // 8), place.width - width, alignment)
@@ -71,14 +51,14 @@ def store(widener: Widener, place: Term, value: Term) -> None:
     if widener.is_float(value) and is_aligned(place):
         value = widener.floating(value)
         widener.emit(assign(located(widener, place), value))
-    elif is_direct(widener, place):
-        whole = widener.word(narrow.extend(widener, value, narrow.Fill.GARBAGE))
+    elif widener.is_direct(place):
+        whole = widener.word(narrow.extend(widener, value, Fill.GARBAGE))
         widener.emit(assign(located(widener, place), low_bits(whole, place.width)))
     elif value.op == "memory":
         _copy(widener, place, value)
     else:
         address, piece = _shared_address(widener, place), _piece(widener, place)
-        whole = widener.share(narrow.extend(widener, value, narrow.Fill.GARBAGE))
+        whole = widener.share(narrow.extend(widener, value, Fill.GARBAGE))
         words = widener.words(whole)
         for offset in range(0, place.width, piece):
             index, shift = divmod(

@@ -1,14 +1,8 @@
 """Operators that have no tile at some width, each defined by more basic ones."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from tiler.rtl.terms import Op, Term, mask, number
 from tiler.select.widening.building import build, is_zero, low_bits, sign_mask, truth
-
-if TYPE_CHECKING:
-    from tiler.select.widening.widener import Widener
+from tiler.select.widening.widener import Widener
 
 _EXTENDED: dict[Op, tuple[Op, Op]] = {
     "mulx": ("mul", "sx"), "quotx": ("quot", "sx"), "remx": ("rem", "sx"),

@@ -4,20 +4,15 @@ A transfer is an RTL of its own, in the form of the tile that does it, so no exp
 except through a conversion or a comparison.
 """
 
-from __future__ import annotations
-
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 from tiler.rtl import floats
 from tiler.rtl.operators import OPERATORS, apply
-from tiler.rtl.terms import FLOAT, Op, Term, assign, mask, number, with_args
+from tiler.rtl.terms import Op, Term, assign, mask, number, with_args
 from tiler.select.tiling.covering import FLOAT_RESULTS
 from tiler.select.widening import access, narrow, rounding, wide
 from tiler.select.widening.building import build, low_bits
-
-if TYPE_CHECKING:
-    from tiler.select.widening.widener import Widener
+from tiler.select.widening.widener import Fill, Widener, is_aligned
 
 _TOWARD_ZERO = number(floats.ZERO, 2)
 _DOUBLE = 64
@@ -30,7 +25,7 @@ def require_floats(widener: Widener, op: str, width: int) -> None:
 
 def _is_at_hand(widener: Widener, term: Term) -> bool:
     """Whether the value can reach the float bank without passing through the other."""
-    return widener.is_float(term) or term.op == "number" or (term.op == "memory" and access.is_aligned(term))
+    return widener.is_float(term) or term.op == "number" or (term.op == "memory" and is_aligned(term))
 
 
 def widen(widener: Widener, term: Term) -> Term:
@@ -38,7 +33,7 @@ def widen(widener: Widener, term: Term) -> Term:
     if term.op in FLOAT_RESULTS:
         return _operation(widener, term)
     if not _is_at_hand(widener, term):
-        return _in_temporary(widener, term)
+        return widener.in_float_temporary(term)
     return access.located(widener, term) if term.op == "memory" else widener.float_homes.get(term, term)
 
 
@@ -46,31 +41,9 @@ def assign_float(widener: Widener, location: Term, value: Term) -> None:
     if _is_at_hand(widener, value):
         widener.emit(assign(location, widen(widener, value)))
         return
-    words = widener.words(narrow.extend(widener, value, narrow.Fill.GARBAGE))
+    words = widener.words(narrow.extend(widener, value, Fill.GARBAGE))
     bits = apply("concat", words[1], words[0]) if len(words) > 1 else low_bits(words[0], value.width)
     widener.emit(assign(location, bits))
-
-
-def _in_temporary(widener: Widener, term: Term) -> Term:
-    """The value, in a temporary of the float bank."""
-    if term.op == "temp" and widener.is_float(term):
-        return widener.float_homes.get(term, term)
-    result = widener.procedure.new_temp(term.width, FLOAT)
-    assign_float(widener, result, term)
-    return result
-
-
-def bits_of(widener: Widener, term: Term) -> Term:
-    """A float's bits in integer temporaries, zero-extended to their container."""
-    value, width = _in_temporary(widener, term), widener.width
-    if term.width <= width:
-        parts = [build("zx", value, width=width)]
-    else:
-        parts = [low_bits(build("shrl", value, width), width), low_bits(value, width)]
-    words = [widener.procedure.new_temp(width) for _ in parts]
-    for word, part in zip(words, parts):
-        widener.emit(assign(word, part))
-    return apply("concat", *words) if len(words) > 1 else words[0]
 
 
 def _rounds(term: Term) -> bool:
@@ -95,7 +68,7 @@ def _operation(widener: Widener, term: Term) -> Term:
         return widen(widener, operand)
     if op != "i2f":
         return with_args(term, (*(widen(widener, arg) for arg in term.args[:-1]), hardware))
-    whole = narrow.extend(widener, operand, narrow.Fill.SIGN)
+    whole = narrow.extend(widener, operand, Fill.SIGN)
     if whole.width == widener.width:
         return with_args(term, (widener.word(whole), hardware))
     return widen(widener, _from_two_words(widener, whole, term.width))
@@ -107,13 +80,13 @@ def _in_other_mode(widener: Widener, term: Term) -> Term:
 
     def prepared(part: Term) -> Term:
         if part is not term and not (part.op in FLOAT_RESULTS and part.args[-1] is mode):
-            return part if part.op == "number" else _in_temporary(widener, part)
+            return part if part.op == "number" else widener.in_float_temporary(part)
         operands = map(widener.share if part.op == "i2f" else prepared, part.args[:-1])
         return with_args(part, (*operands, widener.covering.mode))
 
     tree = prepared(term)
     with rounding.temporary_mode(widener, mode):
-        return widener.share(tree) if term.op == "f2i" else _in_temporary(widener, tree)
+        return widener.share(tree) if term.op == "f2i" else widener.in_float_temporary(tree)
 
 
 def to_word(widener: Widener, term: Term) -> Term:
@@ -170,12 +143,12 @@ def to_integer(widener: Widener, term: Term) -> Term:
     operand, mode = term.args
     _require_two_words(widener, "f2i", term.width)
     word, hardware = widener.width, widener.covering.mode
-    rest = _in_temporary(widener, apply("f2f", operand, hardware, width=_DOUBLE))
+    rest = widener.in_float_temporary(apply("f2f", operand, hardware, width=_DOUBLE))
     total = number(0, term.width)
     for place in (word, word // 2):
         scaled = build("fmul", rest, _double(Fraction(1, 1 << place)), hardware)
         digit = widener.share(build("f2i", scaled, _TOWARD_ZERO, width=word))
         taken = build("fmul", build("i2f", digit, hardware, width=_DOUBLE), _double(1 << place), hardware)
-        rest = _in_temporary(widener, build("fsub", rest, taken, hardware))
+        rest = widener.in_float_temporary(build("fsub", rest, taken, hardware))
         total = build("add", total, build("shl", build("sx", digit, width=term.width), place))
     return build("add", total, build("sx", build("f2i", rest, mode, width=word), width=term.width))

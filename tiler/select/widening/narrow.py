@@ -4,27 +4,10 @@ Each comes with what is known of the container's high bits, so that it is extend
 that can see them, as in Redwine and Ramsey, "Widening Integer Arithmetic".
 """
 
-from __future__ import annotations
-
-from enum import Flag
-from typing import TYPE_CHECKING
-
 from tiler.rtl.terms import ROUNDING_MODE, Term, mask, number, signed, undefined
-from tiler.select.widening import access, floating, wide
 from tiler.select.widening.building import build, low_bits
+from tiler.select.widening.widener import Fill, Widener
 from tiler.target.backend import Backend
-
-if TYPE_CHECKING:
-    from tiler.select.widening.widener import Widener
-
-
-class Fill(Flag):
-    """What the high bits are known to be. They are both when the value's own top bit is zero."""
-
-    GARBAGE = 0
-    ZERO = 1
-    SIGN = 2
-
 
 OPERAND_FILLS = {
     **dict.fromkeys(("add", "sub", "mul", "neg", "shl"), Fill.GARBAGE),
@@ -64,7 +47,7 @@ def low_part(widener: Widener, term: Term, width: int) -> Term:
     """The low `width` bits of the term's container, where `width` is itself that of a container."""
     whole = extend(widener, term, Fill.GARBAGE)
     while whole.width > width:
-        whole = wide.halves(widener, whole)[0]
+        whole = widener.halves(whole)[0]
     return whole
 
 
@@ -74,7 +57,7 @@ def promote(widener: Widener, term: Term, preferred: Fill) -> tuple[Term, Fill]:
     if term.width == width:
         return term, Fill.ZERO | Fill.SIGN
     if widener.is_float(term):
-        return floating.bits_of(widener, term), Fill.ZERO
+        return widener.bits_of(term), Fill.ZERO
     if op in ("sx", "zx"):
         fill = OPERAND_FILLS[op]
         known = Fill.ZERO | Fill.SIGN if op == "zx" and args[0].width < term.width else fill
@@ -95,7 +78,7 @@ def promote(widener: Widener, term: Term, preferred: Fill) -> tuple[Term, Fill]:
             return widener.home(term), widener.fills.get(term, Fill.GARBAGE)
         case "undefined":
             return undefined(width), Fill.GARBAGE
-        case "memory" if access.is_direct(widener, term):
+        case "memory" if widener.is_direct(term):
             fill = preferred or Fill.ZERO
             return build("sx" if fill is Fill.SIGN else "zx", term, width=width), fill
         case "bit" | "register" if term is not ROUNDING_MODE:

@@ -1,18 +1,13 @@
 """The rounding mode: C--'s numbering of it, and the field of a control register that holds the machine's."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 
 from tiler.rtl import floats
 from tiler.rtl.terms import ROUNDING_MODE, Term, mask, number
 from tiler.select.widening.building import build, low_bits
+from tiler.select.widening.widener import Widener
 from tiler.target.conventions import Rounding
-
-if TYPE_CHECKING:
-    from tiler.select.widening.widener import Widener
 
 
 def is_hardware_mode(widener: Widener, mode: Term) -> bool:

@@ -9,7 +9,8 @@ from tiler.rtl.graph import Invocation, Passing, Procedure, Value
 from tiler.rtl.operators import MIRRORED, OPERATORS
 from tiler.rtl.terms import Term
 from tiler.select.tiling.covering import FLOAT_RESULTS
-from tiler.select.widening.narrow import OPERAND_FILLS, SIGNED_COMPARISONS, Fill, cheaper_fill
+from tiler.select.widening.narrow import OPERAND_FILLS, SIGNED_COMPARISONS, cheaper_fill
+from tiler.select.widening.widener import Fill
 from tiler.target.backend import Backend
 
 KIND_FILLS = {"signed": Fill.SIGN, "unsigned": Fill.ZERO}

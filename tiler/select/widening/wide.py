@@ -1,16 +1,10 @@
 """Values of two words, or of a larger power of two: each operator in terms of the operands' halves."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from tiler.rtl.operators import UNSIGNED, apply
 from tiler.rtl.terms import Op, Term, number, symbol, undefined
-from tiler.select.widening import floating, narrow
+from tiler.select.widening import narrow
 from tiler.select.widening.building import build, is_zero, low_bits, sign_mask, truth
-
-if TYPE_CHECKING:
-    from tiler.select.widening.widener import Widener
+from tiler.select.widening.widener import Widener
 
 Pair = tuple[Term, Term]
 """The low half, then the high one."""
@@ -22,7 +16,7 @@ _STRICT: dict[Op, Op] = {"le": "lt", "ge": "gt", "leu": "ltu", "geu": "gtu"}
 def halves(widener: Widener, term: Term) -> Pair:
     op, args, half = term.op, term.args, term.width // 2
     if widener.is_float(term):
-        return halves(widener, floating.bits_of(widener, term))
+        return halves(widener, widener.bits_of(term))
     match op:
         case "number":
             return number(term.value, half), number(term.value >> half, half)

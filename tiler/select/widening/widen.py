@@ -12,9 +12,9 @@ from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import FLOAT, Term
 from tiler.select.tiling.cursor import Cursor
 from tiler.select.widening import floating, narrow
-from tiler.select.widening.narrow import Fill
+from tiler.select.widening.legalizer import Legalizer
 from tiler.select.widening.variables import KIND_FILLS, Votes
-from tiler.select.widening.widener import Widener
+from tiler.select.widening.widener import Fill, Widener
 from tiler.target.backend import Backend
 
 
@@ -23,7 +23,7 @@ def widen(procedure: Procedure, backend: Backend) -> None:
         block.body = [normal for normal in map(simplify, block.body) if normal.args]
         block.exit = block.exit.rewritten(simplify)
     cursor = Cursor(procedure)
-    widener = Widener(cursor, backend, cursor.emit)
+    widener = Legalizer(cursor, backend, cursor.emit)
     votes = Votes(procedure, backend)
     for variable, fill in votes.fills().items():
         if variable.width < widener.container(variable.width):
