@@ -14,7 +14,8 @@ from tiler.rtl.terms import Register, Term, make, symbol
 from tiler.target import backend, conventions, operands, rules, storage, tables, tiles
 from tiler.target.backend import Backend
 
-VERSION = 1
+VERSION = 2
+"""Every earlier version still opens: a field that a record has gained has a default that means what was done before."""
 MAGIC = b"rtlgen-backend"
 
 _RECORDS: dict[str, Any] = {
@@ -41,8 +42,8 @@ def decode(data: bytes) -> Backend:
     words = header.split()
     if len(words) != 3 or words[0] != MAGIC or not words[1].isdigit():
         raise FormatError("it does not start as a back end does")
-    if words[1] != b"%d" % VERSION:
-        raise FormatError(f"it has format version {words[1][:20].decode()}, and this release reads {VERSION}")
+    if words[1] not in (b"%d" % each for each in range(1, VERSION + 1)):
+        raise FormatError(f"it has format version {words[1][:20].decode()}, and this release reads up to {VERSION}")
     if words[2] != hashlib.sha256(body).hexdigest().encode():
         raise FormatError("it is truncated or corrupt, since its checksum is wrong")
     try:
