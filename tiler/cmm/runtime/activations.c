@@ -1,4 +1,4 @@
-/* The run-time interface, over the tables that tiler/emit/tables.py writes.
+/* The run-time interface, over the tables that tiler/emit/stack_maps.py writes.
 
    Every field is one word. An offset is from `frame`: the stack pointer just before the procedure was called. */
 #include "cmm_runtime.h"
