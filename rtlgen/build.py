@@ -11,7 +11,8 @@ from rtlgen.description.load import load_laws, load_machine
 from rtlgen.description.machine import GraphLaw, Law
 from rtlgen.proof.cache import ProofCache
 from rtlgen.proof.laws import prove_law, require_laws
-from rtlgen.proof.tiles import prove_tiles
+from rtlgen.proof.parallel import in_parallel
+from rtlgen.proof.tiles import TileProver
 from rtlgen.search.rounds import search
 from rtlgen.synthesis.default_library import default_rules
 from rtlgen.synthesis.installing import rule_index, rules_from_file
@@ -60,7 +61,7 @@ def build(
         return match.meaning
 
     progress("proving the tiles")
-    tiles = prove_tiles(found.tiles.values(), storage, conventions, as_described, cache)
+    tiles = in_parallel(TileProver(storage, conventions, as_described, cache).prove, found.tiles.values())
     refuted = {each.name: (f"the sequence that it found is wrong: {each.evidence}",) for each in tiles if each.refuted}
     tiles = [each for each in tiles if not each.refuted]
     summary = Summary(

@@ -6,8 +6,8 @@ from itertools import chain, count
 from random import Random
 
 from rtlgen.check.constants import Constants, legal_constants, satisfies
-from rtlgen.check.values import draw_bits
 from rtlgen.description.machine import Constructor, Machine
+from rtlgen.proof.sampling import draw_bits
 from tiler.rtl.evaluate import evaluate
 from tiler.rtl.terms import Term, formal, make, number, private_op, signed, substitute
 from tiler.target.operands import ConstantOperand, ModeOperand, RegisterOperand, Template

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from random import Random
 
-from rtlgen.check.values import draw_bits
 from rtlgen.description.machine import Constructor
+from rtlgen.proof.sampling import draw_bits
 from tiler.rtl.evaluate import evaluate
 from tiler.rtl.operators import UndefinedError
 from tiler.rtl.terms import Term, leaves, mask, signed

@@ -4,7 +4,7 @@ from random import Random
 
 from rtlgen.check.processor import data_offset
 from rtlgen.check.subject import Subject
-from rtlgen.check.values import draw_bits, draw_float, quieten
+from rtlgen.proof.sampling import draw_bits, draw_float, quieten
 from tiler.rtl import floats
 from tiler.rtl.terms import FLOAT, Term, mask
 

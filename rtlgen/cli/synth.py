@@ -3,6 +3,7 @@
 import argparse
 import hashlib
 import json
+import shutil
 import sys
 from collections import Counter
 from pathlib import Path
@@ -14,11 +15,11 @@ from rtlgen.cli.console import comma_list, progress, refuse_to_overwrite, write_
 from rtlgen.description.load import load_machine, source_files
 from rtlgen.synthesis import patterns
 from rtlgen.synthesis.instructions import instruction_set
-from rtlgen.synthesis.jobs import Journal, Runner, cluster_workers, local_workers
+from rtlgen.synthesis.jobs import Runner, cluster_workers, local_workers
 from rtlgen.synthesis.library import Request, synthesize
 from rtlgen.synthesis.proving import Findings, Prover
 from rtlgen.synthesis.rule_file import rules_text
-from tiler.support.cache import cache_folder
+from tiler.support.cache import ResultStore, cache_folder
 from tiler.support.diagnostics import Diagnostic, error
 from tiler.target.rules import Rule, subject
 
@@ -78,7 +79,7 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.smallest,
     )
     name = hashlib.sha256(repr((options.digest(), request, arguments.cost)).encode()).hexdigest()[:32]
-    journal = Journal(cache_folder() / "synthesis" / name)
+    journal = ResultStore(cache_folder() / "synthesis" / name)
     workers = cluster_workers(arguments.scheduler) if arguments.scheduler else local_workers(arguments.jobs)
     with workers as executor, progress(f"synthesizing for {arguments.description}") as show:
         runner = Runner(executor, journal, show)
@@ -90,7 +91,7 @@ def run(arguments: argparse.Namespace) -> int:
         print(json.dumps({"rules": [*map(_facts, found.rules)], "timeouts": [*map(_facts, found.undecided)]}, indent=2))
     elif arguments.output != "-":
         print(_summary(machine.name, found) if arguments.output else text, end="")
-    journal.discard()
+    shutil.rmtree(journal.folder, ignore_errors=True)
     if runner.resumed:
         print(Diagnostic(None, f"resumed a run that had finished {runner.resumed} jobs", "note"), file=sys.stderr)
     if found.undecided:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import permutations
 from typing import NamedTuple
 
-from tiler.rtl.operators import COMMUTATIVE
+from tiler.rtl.matching import operand_orders
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import TRUE, Term, substitute, subterms
 from tiler.target.backend import Backend
@@ -120,9 +120,8 @@ class _Comparer:
             wanted = substitute(pattern, dict(form.constants.expressions))
             shown = f"the constant {wanted}" if pattern.is_constant else wanted
             return [Objection(_size(term) + _size(pattern) - 4, f"it has {shown} where the RTL has {term}")]
-        orders = [term.args, *([(term.args[1], term.args[0], *term.args[2:])] if term.op in COMMUTATIVE else [])]
         attempts = []
-        for order in orders:
+        for order in operand_orders(term):
             trial = dict(found)
             objections = [each for pair in zip(pattern.args, order) for each in self._compare(*pair, form, trial)]
             attempts.append((objections, trial))

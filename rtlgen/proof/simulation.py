@@ -1,13 +1,16 @@
-"""Running formulas on sample values. It finds counterexamples and suggests lemmas, but proves nothing."""
+"""Running formulas on sample values. It finds counterexamples and suggests lemmas, but proves nothing.
+
+Formulas are total and much shared, so `tiler.rtl.evaluate`, which walks a tree, would not serve.
+"""
 
 import random
 from collections.abc import Sequence
 
 from rtlgen.proof.formulas import value_of
+from rtlgen.proof.sampling import draw_row
 from rtlgen.proof.solver import Assignment
-from tiler.rtl import floats
 from tiler.rtl.operators import UndefinedError
-from tiler.rtl.terms import Term, mask
+from tiler.rtl.terms import Term
 
 
 def simulate(order: Sequence[Term], assignment: Assignment) -> dict[Term, int]:
@@ -30,14 +33,7 @@ def samples(order: Sequence[Term], count: int) -> list[Assignment]:
     """Boundary, small and random values for the variables among the nodes, the same on every run."""
     generator = random.Random(0)
     variables = [node for node in order if node.op == "variable"]
-    return [{each.name: _sample(generator, each.width or 1) for each in variables} for _ in range(count)]
-
-
-def _sample(generator: random.Random, width: int) -> int:
-    sign = 1 << (width - 1)
-    boundaries = [0, 1, -1, sign, sign - 1]
-    if width in floats.FRACTION_BITS:
-        boundaries += [floats.infinity(width), floats.quiet_nan(width)]
-    short = generator.getrandbits(generator.randint(1, width))
-    kinds = (generator.choice(boundaries), generator.randrange(width), short, -short, generator.getrandbits(width))
-    return generator.choice(kinds) & mask(width)
+    return [
+        dict(zip((each.name for each in variables), draw_row(generator, [each.width for each in variables])))
+        for _ in range(count)
+    ]

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import z3
 
 from rtlgen.proof.formulas import negation
-from rtlgen.proof.parallel import others_may_run
 from rtlgen.proof.smtlib import assertion
 from tiler.rtl.terms import TRUE, Term
 
@@ -32,16 +31,10 @@ def ask(formula: Term, budget: int) -> Answer:
     """Whether a formula holds for all values of its variables."""
     if formula is TRUE:
         return Answer(True)
-    text = assertion(negation(formula))
-    with others_may_run():
-        return _solve(text, budget)
-
-
-def _solve(text: str, budget: int) -> Answer:
     solver = z3.Then(*_TACTICS, ctx=z3.Context()).solver()
     # Z3's handler for an interrupt would pass it off as a budget that ran out.
     solver.set(rlimit=budget, ctrl_c=False)
-    solver.from_string(text)
+    solver.from_string(assertion(negation(formula)))
     result = solver.check()
     if result != z3.sat:
         return Answer(result == z3.unsat)

@@ -1,10 +1,9 @@
 """Proving tiles, from what their instructions are described to do and with no regard to how they were found."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from rtlgen.proof.cache import ProofCache
-from rtlgen.proof.parallel import in_parallel
 from rtlgen.proof.refinement import Claim, Verdict, settle
 from rtlgen.proof.registers import RegisterFile
 from rtlgen.proof.unset import first_unset_read
@@ -18,28 +17,6 @@ RealInstruction = Callable[[Term], Term]
 """Gives the RTL of the instruction that a step selects, as described, with its operands filled in."""
 
 
-def prove_tile(
-    tile: Tile, storage: Storage, conventions: Conventions, meaning: RealInstruction, cache: ProofCache | None = None
-) -> Tile:
-    return _judged(tile, TileProver(storage, conventions, meaning, cache).verdict(tile))
-
-
-def prove_tiles(
-    tiles: Iterable[Tile],
-    storage: Storage,
-    conventions: Conventions,
-    meaning: RealInstruction,
-    cache: ProofCache | None = None,
-) -> list[Tile]:
-    prover = TileProver(storage, conventions, meaning, cache)
-    return in_parallel(lambda tile: _judged(tile, prover.verdict(tile)), tiles)
-
-
-def _judged(tile: Tile, verdict: Verdict) -> Tile:
-    evidence = f"{verdict.evidence}: {verdict.counterexample}" if verdict.counterexample else verdict.evidence
-    return replace(tile, proved=verdict.proved, refuted=verdict.counterexample is not None, evidence=evidence)
-
-
 class TileProver:
     def __init__(
         self, storage: Storage, conventions: Conventions, meaning: RealInstruction, cache: ProofCache | None = None
@@ -49,7 +26,12 @@ class TileProver:
         self._scratch = units(*conventions.scratch)
         self._allocatable = units(*(each for bank in conventions.allocatable.values() for each in bank))
 
-    def verdict(self, tile: Tile) -> Verdict:
+    def prove(self, tile: Tile) -> Tile:
+        proved, evidence, counterexample = self._verdict(tile)
+        evidence = f"{evidence}: {counterexample}" if counterexample else evidence
+        return replace(tile, proved=proved, refuted=counterexample is not None, evidence=evidence)
+
+    def _verdict(self, tile: Tile) -> Verdict:
         if unset := first_unset_read(tile, self._scratch | self._allocatable):
             return Verdict(False, f"{unset} may be read before it is set")
         operands = leaves(tile.specification, "temp")

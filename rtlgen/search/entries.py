@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
 
-from tiler.rtl.terms import Term, effect_parts, leaves, parallel, parameter, substitute, temp
+from rtlgen.analysis.instruction_set import InstructionSet
+from tiler.rtl.terms import FLOAT, Term, effect_parts, leaves, parallel, parameter, substitute, temp
 from tiler.rtl.usage import usage
 from tiler.target.tiles import Label, LibraryCall, Step
 
@@ -105,3 +106,10 @@ def rename_step(step: Step, renaming: Mapping[Term, Term]) -> Step:
         result, meaning, *arguments = (substitute(t, renaming) for t in (step.result, step.meaning, *step.arguments))
         return LibraryCall(step.symbol, result, tuple(arguments), meaning)
     return substitute(step, renaming)
+
+
+def fresh_holder(width: int, is_float: bool, machine: InstructionSet) -> Term | None:
+    """A new temporary for a value, if the machine has a bank for it."""
+    if is_float:
+        return fresh(temp(0, width, FLOAT)) if width in machine.conventions.float_widths else None
+    return fresh(temp(0, width)) if width == machine.storage.word else None

@@ -11,9 +11,10 @@ from rtlgen.analysis.instruction_set import InstructionSet
 from rtlgen.description.machine import GraphLaw
 from rtlgen.search.constants import Relocator
 from rtlgen.search.entries import Entry, fresh, place_of, rename_step
-from rtlgen.search.matching import Bindings, match
+from rtlgen.search.matching import match_goal
 from rtlgen.search.pool import Pool, key_of
 from rtlgen.search.sequencing import LITERAL_COST, finish
+from tiler.rtl.matching import Bindings
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import negate
 from tiler.rtl.terms import (
@@ -118,14 +119,14 @@ class Planner:
         keys = dict.fromkeys([key, (key[0], "constant"), (key[0], "sx")] if value.is_constant else [key])
         for entry in (each for key in keys for each in self._pool.matching(key)):
             if entry.companions == frozenset(goal.args[1:]):
-                for bindings in match(entry.rtl.args[0], goal.args[0]):
+                for bindings in match_goal(entry.rtl.args[0], goal.args[0]):
                     if plan := self._apply(entry, bindings):
                         yield plan
 
     def _graph_plans(self, goal: Term) -> Iterator[Plan]:
         location = effect_parts(goal.args[0])[0]
         for law in self._graphs if len(goal.args) == 1 and location.op in ("temp", "pc") else ():
-            for bindings in match(law.result.args[0], goal.args[0]):
+            for bindings in match_goal(law.result.args[0], goal.args[0]):
                 if entry := self._apply_graph(law, bindings, goal):
                     yield Plan(entry, (), entry.cost)
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from rtlgen.search.entries import Entry, canonical, fresh, place_of
-from rtlgen.search.matching import match
+from rtlgen.search.matching import match_goal
 from tiler.rtl.terms import Term, assign, effect_parts, substitute_reads, subterms
 from tiler.rtl.usage import usage
 
@@ -29,7 +29,7 @@ class Estimator:
         return sum(map(self._estimate, effect_parts(rtl.args[0])))
 
     def is_fragment(self, term: Term) -> bool:
-        return any(True for fragment in self._fragments[term.op] for _ in match(term, fragment))
+        return any(True for fragment in self._fragments[term.op] for _ in match_goal(term, fragment))
 
     def _estimate(self, term: Term) -> int:
         if term.is_constant or not term.args:

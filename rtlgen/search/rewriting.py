@@ -3,21 +3,20 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 
 from rtlgen.analysis.instruction_set import InstructionSet
 from rtlgen.description.machine import Law
 from rtlgen.search.constants import fold_numbers
-from rtlgen.search.entries import Entry, canonical_names, fresh, numbered
-from rtlgen.search.matching import match, unify
+from rtlgen.search.entries import Entry, canonical_names, fresh, fresh_holder, numbered
+from rtlgen.search.matching import match_goal, unify
 from tiler.rtl import floats
 from tiler.rtl.operators import OPERATORS, apply
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import (
     BOOL,
     FLOAT,
-    INTEGER,
     Term,
     assign,
     effect,
@@ -64,6 +63,7 @@ class Rewriter:
     def __init__(self, laws: Iterable[Law], machine: InstructionSet) -> None:
         self._word, self._big_endian = machine.storage.word, machine.storage.big_endian
         self._conventions = machine.conventions
+        self._holder = partial(fresh_holder, machine=machine)
         self._laws: dict[str, list[Law]] = defaultdict(list)
         self._inverses: list[Law] = []
         for law in laws:
@@ -117,7 +117,7 @@ class Rewriter:
     def _undoing(self, entry: Entry) -> Iterator[Rewrite]:
         """Each inverse law that would recover, from what the entry computes, the value inside."""
         for law in self._inverses if entry.destination.op == "temp" and not entry.companions else ():
-            for bindings in match(law.implementation.args[0], entry.value):
+            for bindings in match_goal(law.implementation.args[0], entry.value):
                 if (inside := bindings.get(law.result)) and (result := self._holder(inside.width, False)):
                     statement = assign(result, substitute(law.implementation, bindings))
                     yield Rewrite(law.name, (statement,), assign(result, inside))
@@ -150,11 +150,6 @@ class Rewriter:
             return [rounding.mode if rounding else number(floats.NEAREST, 2), number(floats.ZERO, 2)]
         holder = self._holder(name.width, name.width != self._word or _is_float(name, law))
         return [holder] if holder else []
-
-    def _holder(self, width: int, is_float: bool) -> Term | None:
-        if is_float:
-            return fresh(temp(0, width, FLOAT)) if width in self._conventions.float_widths else None
-        return fresh(temp(0, width, INTEGER)) if width == self._word else None
 
 
 def _is_float(term: Term, law: Law) -> bool:

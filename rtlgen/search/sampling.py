@@ -2,9 +2,10 @@
 
 import random
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cache
 
+from rtlgen.proof.sampling import draw_row
 from tiler.rtl.evaluate import evaluate
 from tiler.rtl.operators import UndefinedError
 from tiler.rtl.terms import Term, leaves, mask
@@ -25,20 +26,17 @@ def _boundaries(width: int) -> list[int]:
 def samples(widths: tuple[int, ...]) -> list[tuple[int, ...]]:
     """Every pair of boundary values for the first two unknowns, then random values, small and large."""
     chance = random.Random(0)
-
-    def pick(width: int) -> int:
-        return chance.getrandbits(chance.choice([width, width, (width + 1) // 2, min(width, 4)]))
-
     rows: list[tuple[int, ...]] = [()]
     for width in widths[:2]:
         rows = [(*row, value) for row in rows for value in _boundaries(width)]
     rows += [()] * _RANDOM_SAMPLES
-    return [(*row, *map(pick, widths[len(row) :])) for row in rows]
+    return [(*row, *draw_row(chance, widths[len(row) :])) for row in rows]
 
 
-def _outcomes(term: Term, unknowns: Sequence[Term], undefined: int) -> Iterator[int | None]:
-    for row in samples(tuple(each.width for each in unknowns)):
-        yield _outcome(term, dict(zip(unknowns, row)), undefined)
+def fingerprint(term: Term, unknowns: Sequence[Term], undefined: int = 0) -> tuple[int | None, ...]:
+    """The term's value on each sample, None where it has none. Undefined bits are taken from `undefined`."""
+    rows = samples(tuple(each.width for each in unknowns))
+    return tuple(_outcome(term, dict(zip(unknowns, row)), undefined) for row in rows)
 
 
 def _outcome(term: Term, values: dict[Term, int], undefined: int) -> int | None:
@@ -48,13 +46,8 @@ def _outcome(term: Term, values: dict[Term, int], undefined: int) -> int | None:
         return None
 
 
-def fingerprint(term: Term, unknowns: Sequence[Term], undefined: int = 0) -> tuple[int | None, ...]:
-    """The term's value on each sample, None where it has none. Undefined bits are taken from `undefined`."""
-    return tuple(_outcomes(term, unknowns, undefined))
-
-
 def agree(implementation: Term, result: Term) -> bool:
     """Whether the two are equal on every sample on which `result` is defined."""
     unknowns = leaves(result, "variable", "parameter")
-    pairs = zip(_outcomes(implementation, unknowns, 0), _outcomes(result, unknowns, 0))
+    pairs = zip(fingerprint(implementation, unknowns), fingerprint(result, unknowns))
     return implementation.width == result.width and all(wanted in (None, found) for found, wanted in pairs)

@@ -9,13 +9,11 @@ from collections.abc import Iterable, Iterator
 from itertools import product
 
 from rtlgen.analysis.instruction_set import InstructionSet
-from rtlgen.search.entries import Entry, fresh
+from rtlgen.search.entries import Entry, fresh, fresh_holder
 from rtlgen.search.sequencing import LIBRARY_COST
 from tiler.rtl.operators import OPERATORS
 from tiler.rtl.terms import (
     BOOL,
-    FLOAT,
-    INTEGER,
     TRUE,
     Term,
     assign,
@@ -56,18 +54,15 @@ def instruction_entries(machine: InstructionSet, companions: set[frozenset[Term]
 
 
 def library_entries(machine: InstructionSet) -> Iterator[Entry]:
-    def holder(letter: str, width: int) -> Term | None:
-        if letter.isupper():
-            return fresh(temp(0, width, FLOAT)) if width in machine.conventions.float_widths else None
-        return fresh(temp(0, width, INTEGER)) if width == machine.storage.word else None
-
     for routine in machine.conventions.library:
         operator, operands = OPERATORS[routine.meaning.op], routine.meaning.args
         holders = {
-            arg: holder(kind, arg.width) for kind, arg in zip(operator.operands, operands) if arg.op == "variable"
+            arg: fresh_holder(arg.width, kind.isupper(), machine)
+            for kind, arg in zip(operator.operands, operands)
+            if arg.op == "variable"
         }
         arguments = {arg: held for arg, held in holders.items() if held}
-        result = holder(operator.result, routine.meaning.width)
+        result = fresh_holder(routine.meaning.width, operator.result.isupper(), machine)
         if result and len(arguments) == len(holders):
             meaning = substitute(routine.meaning, arguments)
             call = LibraryCall(routine.symbol, result, tuple(arguments.values()), meaning)

@@ -4,23 +4,20 @@ A job is a pure function whose result is JSON. Results are used in the order in 
 the library does not depend on who ran what, or when.
 """
 
-import hashlib
-import json
 import multiprocessing
 import os
-import shutil
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, ProcessPoolExecutor, as_completed
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from multiprocessing.connection import wait
-from pathlib import Path
 from typing import Any
 
-from tiler.support.cache import write_atomically
+from tiler.support.cache import ResultStore
 from tiler.support.diagnostics import error
+from tiler.support.parallel import usable_cores
 
 Job = Callable[[], Any]
 
@@ -28,36 +25,10 @@ _SECONDS_TO_CONNECT = 10
 _RESUMING = "the same command resumes the run"
 
 
-@dataclass(frozen=True)
-class Journal:
-    """The results of one run's finished jobs. Any fault in reading or writing costs only the time to redo one."""
-
-    folder: Path
-
-    def recall(self, name: str) -> Any:
-        with suppress(OSError):
-            checksum, _, entry = (self.folder / name).read_bytes().partition(b"\n")
-            if checksum == _checksum(name, entry):
-                return json.loads(entry)
-        return None
-
-    def record(self, name: str, result: Any) -> None:
-        entry = json.dumps(result).encode()
-        with suppress(OSError):
-            write_atomically(self.folder / name, _checksum(name, entry) + b"\n" + entry)
-
-    def discard(self) -> None:
-        shutil.rmtree(self.folder, ignore_errors=True)
-
-
-def _checksum(name: str, entry: bytes) -> bytes:
-    return hashlib.sha256(name.encode() + entry).hexdigest().encode()
-
-
 @dataclass
 class Runner:
     executor: Executor | None = None
-    journal: Journal | None = None
+    journal: ResultStore | None = None
     progress: Callable[[str], None] = lambda _: None
     resumed: int = 0
     """How many results came from the journal."""
@@ -89,7 +60,7 @@ class Runner:
 @contextmanager
 def local_workers(count: int | None = None) -> Iterator[Executor | None]:
     """So many processes, by default one for each core."""
-    count = count or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count())
+    count = count or usable_cores()
     if count == 1:
         yield None
         return

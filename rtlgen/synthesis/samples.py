@@ -6,6 +6,7 @@ from functools import cache
 from random import Random
 from typing import NamedTuple
 
+from rtlgen.proof.sampling import draw_bits
 from rtlgen.synthesis.vectors import Array, array
 from tiler.rtl.terms import mask
 
@@ -53,9 +54,7 @@ def sample(inputs: tuple[Input, ...], count: int) -> tuple[Case, ...]:
     for index in range(count):
         case: list[int] = []
         for each in inputs:
-            value = generator.getrandbits(each.width)
-            if index >= SCREEN:
-                value = _awkward(generator, value, each.width, case) & mask(each.width)
+            value = generator.getrandbits(each.width) if index < SCREEN else draw_bits(generator, each.width, case)
             if not each.admits(value):
                 value = value % each.width if each.use is Use.COUNT else 1
             case.append(value)
@@ -66,11 +65,3 @@ def sample(inputs: tuple[Input, ...], count: int) -> tuple[Case, ...]:
 @cache
 def sampled_columns(inputs: tuple[Input, ...], count: int) -> list[Array]:
     return columns(inputs, sample(inputs, count))
-
-
-def _awkward(generator: Random, bits: int, width: int, earlier: Sequence[int]) -> int:
-    """Random words are never equal, adjacent, small or extreme, and comparisons need them to be."""
-    nudge, place = generator.choice((-1, 0, 0, 1)), generator.randrange(width)
-    other = generator.choice(earlier) if earlier else bits
-    choices = (bits, bits, nudge, nudge, (1 << width - 1) + nudge, (1 << place) + nudge, bits >> place, place)
-    return generator.choice((*choices, other, other + nudge, nudge - other))

@@ -1,4 +1,4 @@
-"""Terms compiled to Python closures, once each."""
+"""Terms compiled to Python closures, once each: `tiler.rtl.evaluate` is too slow to run programs."""
 
 from collections.abc import Callable
 

@@ -1,7 +1,11 @@
 """The user's cache folder, and writing files so that no reader ever sees half of one."""
 
+import hashlib
+import json
 import os
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 
 def cache_folder() -> Path:
@@ -21,3 +25,26 @@ def write_atomically(path: Path, data: bytes) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+class ResultStore:
+    """Results as JSON, one file each. Any fault in reading or writing costs only the time to compute one again."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def recall(self, name: str) -> Any:
+        with suppress(OSError):
+            checksum, _, entry = (self.folder / name).read_bytes().partition(b"\n")
+            if checksum == _checksum(name, entry):
+                return json.loads(entry)
+        return None
+
+    def record(self, name: str, result: Any) -> None:
+        entry = json.dumps(result).encode()
+        with suppress(OSError):
+            write_atomically(self.folder / name, _checksum(name, entry) + b"\n" + entry)
+
+
+def _checksum(name: str, entry: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + entry).hexdigest().encode()

@@ -59,7 +59,7 @@ class Binder:
 
     def _is_in(self, location: Term, registers: tuple[Term, ...]) -> bool:
         if location.op == "temp":
-            return bool(self._conventions.bank_of(registers[0]) == location.bank)
+            return self._conventions.bank_of(registers[0]) == location.bank
         return (self._conventions.stack_pointer if location.op == "frame" else location) in registers
 
     def _mode(self, mode: str, term: Term) -> Encoding | None:
@@ -93,7 +93,7 @@ def _line_up(patterns: Sequence[Term], effects: Sequence[Term]) -> list[Term]:
 
 
 def _bind(pairs: Pairs, bindings: Bindings) -> Iterator[Bindings]:
-    """Match patterns to terms, trying both orders of a commutative operator."""
+    """Match patterns to terms, as `tiler.rtl.matching` does, but with an operand bound apart where it is written."""
     while pairs:
         (pattern, term, written), pairs = pairs[0], pairs[1:]
         if pattern.width != term.width:

@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 
+from tiler.rtl.matching import Bindings, match
 from tiler.rtl.operators import COMMUTATIVE
 from tiler.rtl.terms import Term
 
-Bindings = dict[Term, Term]
 Look = Callable[[Term], Term]
 """Gives the value that a temporary is known to hold, and any other term as it is."""
 
@@ -65,8 +65,8 @@ def matching_rules(index: RuleIndex, term: Term, look: Look = lambda term: term)
     """Each rule whose pattern the term is an instance of, with what its inputs and constants stand for."""
     for shape in _shapes(index, term, look, ""):
         for rule in index.get(shape, ()) if shape != _ANYTHING else ():
-            for bindings in _bind(((subject(rule.pattern.args[0]), term),), {}, look):
-                yield rule, bindings
+            ways = match(subject(rule.pattern.args[0]), term, ("temp",), lambda pattern, part: (pattern, look(part)))
+            yield from ((rule, bindings) for bindings in reversed(list(ways)))
 
 
 def _shape(term: Term, operands: Sequence[str]) -> str:
@@ -84,23 +84,3 @@ def _shapes(index: RuleIndex, term: Term, look: Look, path: str) -> list[str]:
         return [_ANYTHING]
     operands = product(*[_shapes(index, arg, look, path) for arg in term.args])
     return [_ANYTHING, *[shape for shape in dict.fromkeys(_shape(term, each) for each in operands) if shape in index]]
-
-
-def _bind(pairs: tuple[tuple[Term, Term], ...], bindings: Bindings, look: Look) -> Iterator[Bindings]:
-    while pairs:
-        (pattern, term), pairs = pairs[0], pairs[1:]
-        if pattern.width != term.width:
-            return
-        if pattern.op != "temp":
-            term = look(term)
-        if pattern.op == "temp" or (pattern.op == "parameter" and term.is_constant):
-            if bindings.setdefault(pattern, term) is not term:
-                return
-        elif pattern.op != term.op or pattern.payload != term.payload:
-            return
-        else:
-            if pattern.op in COMMUTATIVE and term.args[0] is not term.args[1]:
-                swapped = (term.args[1], term.args[0], *term.args[2:])
-                yield from _bind((*zip(pattern.args, swapped), *pairs), dict(bindings), look)
-            pairs = (*zip(pattern.args, term.args), *pairs)
-    yield bindings

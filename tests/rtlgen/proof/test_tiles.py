@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from rtlgen.proof.tiles import prove_tile, prove_tiles
+from rtlgen.proof.parallel import in_parallel
+from rtlgen.proof.tiles import TileProver
 from tests.support.term_notation import op
 from tiler.rtl.terms import (
     FLOAT,
@@ -70,7 +71,7 @@ def tile(name, *steps, **rest):
 
 
 def proof(tile, meaning=lambda step: step, big_endian=False):
-    return prove_tile(tile, Storage(32, big_endian, SPACES), CONVENTIONS, meaning)
+    return TileProver(Storage(32, big_endian, SPACES), CONVENTIONS, meaning).prove(tile)
 
 
 def through_slot(size, high, low):
@@ -145,7 +146,7 @@ def test_a_wrong_tile_fails_for_the_right_reason(complaint):
 
 def test_every_specification_implements_itself():
     tiles = [tile(name, SHAPES[name]) for name in SHAPES]
-    proved = prove_tiles(tiles, Storage(32, False, SPACES), CONVENTIONS, lambda step: step)
+    proved = in_parallel(proof, tiles)
     assert [(each.name, each.proved) for each in proved] == [(name, True) for name in SHAPES]
 
 

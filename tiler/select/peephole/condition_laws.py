@@ -1,8 +1,9 @@
 """The back end's condition laws, used both ways: what a test of the flags means, and how else to ask it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from weakref import WeakKeyDictionary
 
+from tiler.rtl.matching import View, match
 from tiler.rtl.operators import MIRRORED, UNSIGNED, apply
 from tiler.rtl.simplify import negate, simplify
 from tiler.rtl.terms import Op, Term, is_described, mask, number, substitute
@@ -17,35 +18,35 @@ _NEIGHBOURS: dict[Op, tuple[Op, int]] = {
 
 
 class Readings:
-    """Of the laws for integer comparisons, those that need one test straight after one setter."""
+    """The laws that need just one test. Only integer comparisons, straight after one setter, are asked anew."""
 
-    def __init__(self, laws: list[ConditionLaw]) -> None:
+    def __init__(self, laws: Iterable[ConditionLaw]) -> None:
         self._by_test: dict[tuple[str, str], list[tuple[Term, Term]]] = {}
         self._by_comparison: dict[str, list[tuple[Term, Term, bool]]] = {}
         for law in laws:
             negated = law.test.op == "not"
             test = law.test.args[0] if negated else law.test
-            setter = test.args[0]
-            if law.comparison.op in MIRRORED and is_described(test) and all(not arg.args for arg in setter.args):
+            if is_described(test) and is_described(setter := test.args[0]):
                 meaning = negate(law.comparison) if negated else law.comparison
                 self._by_test.setdefault((test.op, setter.op), []).append((setter, meaning))
-                self._by_comparison.setdefault(law.comparison.op, []).append((law.comparison, test, negated))
+                if law.comparison.op in MIRRORED and all(not arg.args for arg in setter.args):
+                    self._by_comparison.setdefault(law.comparison.op, []).append((law.comparison, test, negated))
+
+    def comparisons(self, test: Term, setter: Term, view: View | None = None) -> Iterator[Term]:
+        """Each comparison that a test of the flags makes, when they hold `setter`."""
+        for pattern, comparison in self._by_test.get((test.op, setter.op), ()):
+            yield from (substitute(comparison, bindings) for bindings in match(pattern, setter, view=view))
 
     def meaning(self, test: Term, setter: Term) -> Term | None:
-        """The comparison that a test of the flags makes, when they hold `setter`."""
-        for pattern, comparison in self._by_test.get((test.op, setter.op), ()):
-            bindings: dict[Term, Term] = {}
-            if _match(pattern, setter, bindings):
-                return substitute(comparison, bindings)
-        return None
+        """The first that compares integers."""
+        return next((each for each in self.comparisons(test, setter) if each.op in MIRRORED), None)
 
     def ways(self, comparison: Term, flags: Term) -> dict[Term, Term]:
         """Each value that the flags might be given, with the condition on them that is then the comparison."""
         found: dict[Term, Term] = {}
         for variant in dict.fromkeys(_variants(comparison)):
             for pattern, test, negated in self._by_comparison.get(variant.op, ()):
-                bindings: dict[Term, Term] = {}
-                if test.args[0].width == flags.width and _match(pattern, variant, bindings):
+                if test.args[0].width == flags.width and (bindings := next(match(pattern, variant), None)):
                     condition = substitute(test, {test.args[0]: flags})
                     setter = simplify(substitute(test.args[0], bindings))
                     found.setdefault(setter, negate(condition) if negated else condition)
@@ -57,7 +58,7 @@ _readings: WeakKeyDictionary[Recognizer, Readings] = WeakKeyDictionary()
 
 def readings_of(backend: Backend) -> Readings:
     if backend.recognizer not in _readings:
-        _readings[backend.recognizer] = Readings(list(backend.condition_laws))
+        _readings[backend.recognizer] = Readings(backend.condition_laws)
     return _readings[backend.recognizer]
 
 
@@ -94,13 +95,3 @@ def _narrowed(op: Op, x: Term, y: Term) -> Term | None:
 def before_extension(op: Op, extension: Op) -> Op:
     """The comparison that says of two narrow values what `op` says of them once both are extended."""
     return UNSIGNED.get(op, op) if extension == "zx" else op
-
-
-def _match(pattern: Term, term: Term, bindings: dict[Term, Term]) -> bool:
-    if pattern.width != term.width:
-        return False
-    if pattern.op == "variable":
-        return bindings.setdefault(pattern, term) is term
-    if not pattern.args or pattern.op != term.op:
-        return pattern is term
-    return all(_match(part, arg, bindings) for part, arg in zip(pattern.args, term.args))

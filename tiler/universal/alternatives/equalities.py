@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import islice
 
+from tiler.rtl.matching import match
 from tiler.rtl.operators import MIRRORED, apply
 from tiler.rtl.renaming import renamed
 from tiler.rtl.simplify import simplify
@@ -35,7 +36,7 @@ def add_equalities(graph: FunctionGraph, meanings: Meanings, ranges: Ranges, ope
                 graph.equate(operation.value, flattened(graph, other, operation))
         if result := result_of(operation):
             for written, meaning in catalogue_of(graph.backend).choices:
-                for bindings in islice(meanings.unify(meaning, result, {}), 1):
+                for bindings in islice(match(meaning, result, view=meanings.view), 1):
                     restate(graph, operation, substitute(written, bindings))
 
 

@@ -4,15 +4,12 @@ Tests of flags are read as the comparisons that they stand for, and the phi func
 `select`. So a pattern matches whether the program branches or not.
 """
 
-from collections.abc import Iterator
-
-from tiler.rtl.operators import COMMUTATIVE, MIRRORED, apply
+from tiler.rtl.operators import MIRRORED, apply
 from tiler.rtl.simplify import negate, simplify
 from tiler.rtl.simplify.bits import possible_ones
-from tiler.rtl.terms import Op, Term, is_described, mask, number, substitute, with_args
+from tiler.rtl.terms import Op, Term, is_described, mask, number, with_args
+from tiler.select.peephole.condition_laws import readings_of
 from tiler.universal.graph.function_graph import FunctionGraph
-
-Bindings = dict[Term, Term]
 
 _DEEPEST = 8
 """How far down to look for bits that are surely zero."""
@@ -24,13 +21,6 @@ class Meanings:
         self._selections = {
             each.phi: each.variants[0].args[0].args[1] for each in graph.operations if each.phi and each.variants
         }
-        self._laws: dict[tuple[str, str], list[tuple[Term, Term]]] = {}
-        for law in graph.backend.condition_laws:
-            test, comparison = (
-                (law.test.args[0], negate(law.comparison)) if law.test.op == "not" else (law.test, law.comparison)
-            )
-            if is_described(test) and is_described(setter := test.args[0]):
-                self._laws.setdefault((test.op, setter.op), []).append((setter, comparison))
         self._known_ones: dict[tuple[Term, int], int] = {}
 
     def opened(self, term: Term) -> Term:
@@ -53,11 +43,7 @@ class Meanings:
         """What a test of flags asks."""
         if not (is_described(test) and test.args[0] in self._graph.registers):
             return None
-        setter = self.opened(test.args[0])
-        for pattern, comparison in self._laws.get((test.op, setter.op), ()):
-            for bindings in self.unify(pattern, setter, {}):
-                return substitute(comparison, bindings)
-        return None
+        return next(readings_of(self._graph.backend).comparisons(test, self.opened(test.args[0]), self.view), None)
 
     def oriented(self, selection: Term) -> Term:
         """A `select` in the one form that its condition has as `x > y`, `x == y` or no negation."""
@@ -81,30 +67,10 @@ class Meanings:
                 condition, chosen, other = apply(greater, y, x), other, chosen
         return apply("select", condition, chosen, other)
 
-    def unify(self, pattern: Term, term: Term, bindings: Bindings) -> Iterator[Bindings]:
-        """Each way to give the pattern's variables values so that it is the term."""
-        if pattern.width != term.width:
-            return
-        if pattern.op == "variable":
-            if bindings.get(pattern, term) is term:
-                yield bindings | {pattern: term}
-            return
+    def view(self, pattern: Term, term: Term) -> tuple[Term, Term]:
+        """For `match`, so that it looks through copies and hammocks."""
         term = self.opened(term)
-        if pattern is term:
-            yield bindings
-        elif pattern.args and pattern.op == term.op:
-            if term.op == "select":
-                pattern, term = self.oriented(pattern), self.oriented(term)
-            yield from self._unify_all(pattern.args, term.args, bindings)
-            if term.op in COMMUTATIVE:
-                yield from self._unify_all(pattern.args, (term.args[1], term.args[0], *term.args[2:]), bindings)
-
-    def _unify_all(self, patterns: tuple[Term, ...], terms: tuple[Term, ...], bindings: Bindings) -> Iterator[Bindings]:
-        if not patterns:
-            yield bindings
-            return
-        for found in self.unify(patterns[0], terms[0], bindings):
-            yield from self._unify_all(patterns[1:], terms[1:], found)
+        return (self.oriented(pattern), self.oriented(term)) if pattern.op == term.op == "select" else (pattern, term)
 
     def ones(self, term: Term, depth: int = _DEEPEST) -> int:
         """A mask outside which the term's bits are surely zero."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from tiler.rtl.matching import Bindings
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import INTEGER, Term, parallel, substitute
 from tiler.rtl.usage import usage
@@ -9,7 +10,7 @@ from tiler.select.tiling.covering import Covering
 from tiler.select.tiling.instantiation import Plan, instantiate_steps, plan_of
 from tiler.target.rules import matching_rules
 from tiler.universal.graph.function_graph import FunctionGraph
-from tiler.universal.graph.meanings import Bindings, Meanings
+from tiler.universal.graph.meanings import Meanings
 
 
 def tile_steps(graph: FunctionGraph, rtl: Term) -> Iterator[list[Term]]:

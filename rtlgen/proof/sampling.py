@@ -1,6 +1,6 @@
-"""Random values that favour the boundaries where a wrong description differs from a right one."""
+"""Random values that favour the boundaries where a wrong term differs from a right one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from random import Random
 
@@ -48,6 +48,15 @@ def draw_float(random: Random, width: int, near: Sequence[int] = ()) -> int:
         case _:
             magnitude = floats.from_rational(Fraction(random.getrandbits(60), 1 << random.randint(28, 62)), width)
     return magnitude | random.choice((0, floats.sign_bit(width)))
+
+
+def draw_row(random: Random, widths: Iterable[int]) -> list[int]:
+    """A value of each width, at times near an earlier one, and at times a float."""
+    row: list[int] = []
+    for width in widths:
+        draw = draw_float if width in floats.FRACTION_BITS and random.random() < 0.15 else draw_bits
+        row.append(draw(random, width or 1, row))
+    return row
 
 
 def quieten(bits: int, width: int) -> int:
