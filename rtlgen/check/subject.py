@@ -1,19 +1,7 @@
 """The machine under test, with the facts about its registers that every run asks for."""
 
-from typing import NamedTuple
-
 from rtlgen.description.machine import Machine
-from tiler.rtl.terms import Term
 from tiler.support.diagnostics import error
-from tiler.target.storage import Storage
-
-
-class Home(NamedTuple):
-    """Where a register's bits are. One that overlays nothing is its own parent."""
-
-    parent: Term
-    lowest: int = 0
-    encoding: Term | None = None
 
 
 class Subject:
@@ -25,21 +13,9 @@ class Subject:
         self.emulator = machine.emulator
         self.conventions = machine.conventions
         registers = [each for space in self.storage.spaces.values() for each in space.registers]
-        self.homes = {each: _home(each, self.storage) for each in registers}
+        self.homes = {each: self.storage.home(each) for each in registers}
         self.ignored = {each.register: each.ignored for each in self.emulator.registers}
         """For each register that the emulator shows, the bits that are not modelled."""
         self.hidden = [each for each in registers if self.homes[each].parent not in self.ignored]
         """The registers that only instructions can set and read."""
         self.special = [each for each in self.ignored if self.conventions.bank_of(each) is None]
-
-
-def _home(register: Term, storage: Storage) -> Home:
-    space, cell = storage.spaces[register.register.space], register.register.cell
-    if space.parent is None:
-        return Home(register)
-    cells = storage.spaces[space.parent].registers
-    if space.encoding is not None:
-        return Home(cells[cell], 0, space.encoding)
-    index, place = divmod(cell, cells[0].width // register.width)
-    outer = _home(cells[index], storage)
-    return Home(outer.parent, outer.lowest + place * register.width)

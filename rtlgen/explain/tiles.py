@@ -59,10 +59,6 @@ def _row(step: Step, backend: Backend) -> tuple[str, str]:
         return f"{step.term}:", ""
     if isinstance(step, LibraryCall):
         return f"(call {step.symbol})", f"{step.result} := {step.meaning}"
-    return _assembly(step, backend), str(step)
-
-
-def _assembly(rtl: Term, backend: Backend) -> str:
-    match = backend.recognizer.match(rtl)
-    assert match, f"{rtl} is in a tile, but is no instruction"
-    return match.text()
+    match = backend.recognizer.match(step)
+    assert match, f"{step} is in a tile, but is no instruction"
+    return match.text(), str(step)

@@ -31,14 +31,10 @@ def prove_law(law: Law | GraphLaw, cache: ProofCache | None = None) -> Verdict:
     return verdict
 
 
-def prove_laws(laws: Iterable[Law | GraphLaw], cache: ProofCache | None = None) -> list[Verdict]:
-    return in_parallel(lambda law: prove_law(law, cache), laws)
-
-
 def require_laws(laws: Iterable[Law | GraphLaw], cache: ProofCache | None = None) -> list[Verdict]:
     """Raises InputError for the laws that are false. One that is merely unproved shows in its verdict."""
     laws = list(laws)
-    verdicts = prove_laws(laws, cache)
+    verdicts = in_parallel(lambda law: prove_law(law, cache), laws)
     faults: dict[tuple[object, str], Diagnostic] = {}
     for law, verdict in zip(laws, verdicts):
         if verdict.counterexample is not None:

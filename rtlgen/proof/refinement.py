@@ -49,6 +49,13 @@ def settle(claim: Claim, cache: ProofCache | None) -> Verdict:
     return Verdict(proved, evidence, None if refutation is None else _Comparison(claim, True).story(refutation))
 
 
+def prove_or_refute(claim: Claim, inputs: Sequence[Term], cache: ProofCache | None) -> bool | tuple[int, ...]:
+    """The inputs' values in a refutation, or else whether the claim is proved."""
+    comparison = _Comparison(claim)
+    proved, _, values = recall_or_decide(comparison.goal(), cache)
+    return proved if values is None else tuple(values.get(comparison.start.read(each).name, 0) for each in inputs)
+
+
 class _Comparison:
     """The specification and the steps, run from the same state."""
 
@@ -66,7 +73,7 @@ class _Comparison:
         self._wanted, self._got = map(start, self._traces)
         self._wanted.run([claim.specification])
         self._got.run(claim.steps)
-        self._start = start([])
+        self.start = start([])
         self._demands = [
             ("an operator is outside its domain, or two effects collide", self._got.defined),
             *self._same_locations(),
@@ -130,7 +137,7 @@ class _Comparison:
 
         claim = self._claim
         inputs = leaves(parallel(_reads(claim.specification)), "variable", "parameter", "temp", "register")
-        given = [f"{leaf} = {shown(self._start.read(leaf))}" for leaf in inputs]
+        given = [f"{leaf} = {shown(self.start.read(leaf))}" for leaf in inputs]
         given += [f"{alias} is {original}" for alias, original in claim.aliases.items()]
         fault = next(text for text, demand in self._demands if not value(demand))
         wanted, got = (dict.fromkeys(lines(trace)) for trace in self._traces)

@@ -33,7 +33,5 @@ def samples(order: Sequence[Term], count: int) -> list[Assignment]:
     """Boundary, small and random values for the variables among the nodes, the same on every run."""
     generator = random.Random(0)
     variables = [node for node in order if node.op == "variable"]
-    return [
-        dict(zip((each.name for each in variables), draw_row(generator, [each.width for each in variables])))
-        for _ in range(count)
-    ]
+    names, widths = [each.name for each in variables], [each.width for each in variables]
+    return [dict(zip(names, draw_row(generator, widths))) for _ in range(count)]

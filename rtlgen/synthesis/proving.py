@@ -5,12 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
 
-from rtlgen.proof.cache import ProofCache, recall_or_decide
-from rtlgen.proof.execution import Execution
-from rtlgen.proof.expressions import Unknowns
-from rtlgen.proof.formulas import all_of, equal, implies
-from rtlgen.proof.memory import Contents, Memory
-from rtlgen.proof.refinement import Claim, Verdict, settle
+from rtlgen.proof.cache import ProofCache
+from rtlgen.proof.refinement import Claim, Verdict, prove_or_refute, settle
 from rtlgen.proof.registers import RegisterFile
 from rtlgen.synthesis.jobs import Runner
 from rtlgen.synthesis.samples import Case
@@ -57,13 +53,6 @@ class Prover:
 
     def compare(self, specification: Term, implementation: Term, inputs: Sequence[Term]) -> bool | Case:
         """True if the two are equal wherever the first is defined, False if undecided, or else a refutation."""
-        unknowns, result = Unknowns(), variable("result", specification.width)
-        names = [unknowns.input(each).name for each in inputs]
-        wanted, got = runs = [
-            Execution(unknowns, RegisterFile(None), Memory(Contents(unknowns), False, {}), {}) for _ in range(2)
-        ]
-        for run, value in zip(runs, (specification, implementation)):
-            run.run([assign(result, value)])
-        same = implies(wanted.defined, all_of(got.defined, equal(wanted.read(result), got.read(result))))
-        proved, _, refutation = recall_or_decide(same, self.cache)
-        return proved if refutation is None else tuple(refutation.get(name, 0) for name in names)
+        result = variable("result", specification.width)
+        claim = Claim(assign(result, specification), [assign(result, implementation)], RegisterFile(None), False)
+        return prove_or_refute(claim, inputs, self.cache)

@@ -76,9 +76,9 @@ class RegisterFile:
     """Holds a value for each register that overlays no other, and derives the rest."""
 
     def __init__(self, storage: Storage, garbage: Garbage) -> None:
-        self._spaces = storage.spaces
+        self._storage = storage
         self._garbage = garbage
-        roots = [each for space in self._spaces.values() if space.parent is None for each in space.registers]
+        roots = [each for space in storage.spaces.values() if space.parent is None for each in space.registers]
         self.cells = {each: garbage(each.width) for each in roots} | {ROUNDING_MODE: 0}
         self._accessors: dict[Term, tuple[Read, Write]] = {}
         self._within: dict[int, list[Term]] = {}
@@ -108,14 +108,10 @@ class RegisterFile:
         cells = self.cells
         if register in cells:
             return lambda: cells[register], lambda value: cells.__setitem__(register, value)
-        space = self._spaces[register.register.space]
-        assert space.parent
-        parents = self._spaces[space.parent].registers
-        if space.encoding:
-            return self._encoded(register, parents[register.register.cell], space.encoding)
-        cell, part = divmod(register.register.cell, parents[0].width // register.width)
-        read, write = self.accessors(parents[cell])
-        shift, ones = part * register.width, mask(register.width)
+        parent, shift, encoding = self._storage.home(register)
+        if encoding:
+            return self._encoded(register, parent, encoding)
+        (read, write), ones = self.accessors(parent), mask(register.width)
         return lambda: read() >> shift & ones, lambda value: write(read() & ~(ones << shift) | value << shift)
 
     def _encoded(self, register: Term, parent: Term, encoding: Term) -> tuple[Read, Write]:

@@ -3,13 +3,18 @@ import pytest
 from rtlgen.description.machine import Law
 from rtlgen.proof import cache
 from rtlgen.proof.cache import ProofCache
-from rtlgen.proof.laws import prove_law, prove_laws
+from rtlgen.proof.laws import prove_law
+from rtlgen.proof.parallel import in_parallel
 from tests.support.term_notation import op
 from tiler.rtl.terms import variable
 
 x, y = variable("x", 32), variable("y", 32)
 TRUE_LAW = Law("xor", None, op.sub(op.or_(x, y), op.and_(x, y)), op.xor(x, y))
 FALSE_LAW = Law("or", None, op.add(x, y), op.or_(x, y))
+
+
+def prove_laws(laws, proofs):
+    return in_parallel(lambda law: prove_law(law, proofs), laws)
 
 
 @pytest.fixture
@@ -61,5 +66,5 @@ def test_a_folder_that_cannot_be_made_costs_only_time(tmp_path):
 
 
 def test_writers_of_one_entry_do_not_disturb_each_other(tmp_path):
-    assert all(verdict.proved for verdict in prove_laws([TRUE_LAW] * 8, ProofCache(tmp_path)))
+    assert all(verdict.proved for verdict in prove_laws([TRUE_LAW] * 16, ProofCache(tmp_path)))
     assert len(list(tmp_path.iterdir())) == 1

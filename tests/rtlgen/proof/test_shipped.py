@@ -7,7 +7,7 @@ import pytest
 
 from rtlgen.build_options import LAWS
 from rtlgen.description.load import load_laws
-from rtlgen.proof.laws import prove_laws
+from rtlgen.proof.laws import require_laws
 from rtlgen.proof.tiles import TileProver
 from tests.support.running import TARGETS, backend
 from tiler.rtl.terms import Term, effect, effect_parts, leaves, make, parallel, substitute
@@ -17,7 +17,7 @@ from tiler.rtl.usage import usage
 @pytest.mark.parametrize("word", [16, 64])
 def test_the_laws_hold_at_other_word_sizes(word):
     laws = load_laws(LAWS, word)
-    assert [law.name for law, verdict in zip(laws, prove_laws(laws)) if not verdict.proved] == []
+    assert [law.name for law, verdict in zip(laws, require_laws(laws)) if not verdict.proved] == []
 
 
 @pytest.mark.parametrize("target", TARGETS)
