@@ -67,6 +67,6 @@ def test_a_corrupted_tile_fails_its_proof(target, corrupt, long):
     prover = TileProver(built.storage, built.conventions, lambda step: step)
     mutants = [mutant for tile in built.tiles.values() for mutant in corrupt(tile)]
     assert len(mutants) >= 50
-    assert prover.verdict(built.tiles["rem"]).proved
+    assert prover.prove(built.tiles["rem"]).proved
     chosen = mutants if long else random.Random(5).sample(mutants, 40)
-    assert [(each.name, each.steps) for each in chosen if prover.verdict(each).proved] == []
+    assert [(each.name, each.steps) for each in chosen if prover.prove(each).proved] == []
