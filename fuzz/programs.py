@@ -110,8 +110,8 @@ def smallest(text, target, level):
             return False
         # Linking and emulating are slow, and needless when the interpreter shows the fault.
         try:
-            judge = guilty_pass if symptom.startswith("the interpreter") else diagnosis
-            return (judge(candidate, target, level) or "").startswith(stem)
+            diagnose = guilty_pass if symptom.startswith("the interpreter") else diagnosis
+            return (diagnose(candidate, target, level) or "").startswith(stem)
         except InputError:
             return False
 

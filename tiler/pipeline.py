@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
-from tiler.analysis.complexity_limits import is_tangled
+from tiler.analysis.complexity_limits import is_too_complex
 from tiler.emit.assembly import procedure_text, unit_text
 from tiler.passes import UNIT_PASSES, UNIVERSAL, Pass, Solving, passes_of
 from tiler.rtl.graph import Procedure
@@ -109,9 +109,9 @@ class Compilation:
     def run_passes(self, procedure: Procedure) -> None:
         verifier = Verifier(self.backend)
         with self._running("lower", procedure):
-            level = 1 if self.level > 1 and is_tangled(procedure) else self.level
+            level = 1 if self.level > 1 and is_too_complex(procedure) else self.level
         if level < self.level == 3:
-            self.verdicts.append(f"{procedure.name}: kept; too tangled to optimize")
+            self.verdicts.append(f"{procedure.name}: kept; too complex to optimize")
         for each in replace(self, level=level).passes():
             with self._running(each.name, procedure):
                 (each.checked if self.verify and each.checked else each.run)(procedure, self.backend)

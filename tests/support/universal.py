@@ -2,7 +2,6 @@
 
 from fuzz.harness import interpret_text, prepared_unit
 from tests.support.running import backend, run_text
-from tiler.allocate.splitting import copy_of
 from tiler.analysis.effects import exit_rtl
 from tiler.analysis.loops import Loops
 from tiler.passes import UNIVERSAL
@@ -66,4 +65,4 @@ def problem_of(text, target):
         if each.name == UNIVERSAL:
             break
         each.run(procedure, compilation.backend)
-    return pose_problem(copy_of(procedure), compilation.backend)
+    return pose_problem(procedure.copy(), compilation.backend)

@@ -80,7 +80,7 @@ def test_values_are_not_kept_for_distant_uses():
     assert after("gvn", f"export f; f(word p, word n) {{ {sums(150)} {sums(150)} return; }}", 2)[1] < 20
 
 
-def test_only_a_tangled_procedure_misses_the_global_optimizer():
+def test_only_a_too_complex_procedure_misses_the_global_optimizer():
     def ladder(rungs):
         tests = "".join(f"if word[p + {8 * at}] == 1 {{ goto L{at}; }}" for at in range(rungs))
         steps = "".join(f"L{at}: n = n * n + 1;" for at in range(rungs))

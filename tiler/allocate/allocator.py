@@ -12,12 +12,12 @@ from tiler.allocate.constraints import Demands
 from tiler.allocate.interference import Graph
 from tiler.allocate.prespilling import hopeless_temps
 from tiler.allocate.redundancy import remove_redundant_moves
-from tiler.allocate.rematerialization import Recipe, find_recipes
+from tiler.allocate.rematerialization import Remat, find_rematerializable
 from tiler.allocate.rewriting import assign_registers, separate_results
-from tiler.allocate.slots import new_home, remove_dead_spills, share_homes, trimmed
+from tiler.allocate.slots import remove_dead_spills, share_homes, trimmed
 from tiler.allocate.spill_costs import SpillCosts
 from tiler.allocate.spilling import Spiller
-from tiler.allocate.splitting import Splitter, copy_of, remove_empty_bridges
+from tiler.allocate.splitting import Splitter, remove_empty_bridges
 from tiler.analysis.liveness import Liveness, always_live, live_temps, live_units
 from tiler.analysis.loops import Loops
 from tiler.optimize.scalar.dead_code import remove_dead_code
@@ -56,7 +56,7 @@ class _Draft:
 
     procedure: Procedure
     frequency: dict[str, float]
-    recipes: dict[Term, Recipe]
+    remats: dict[Term, Remat]
     backend: Backend
     demands: Demands
     known_units: dict[str, int] | None = None
@@ -66,25 +66,25 @@ class _Draft:
         units_out = self.known_units or live_units(self.procedure, self.backend)
         separate_results(self.procedure, self.backend, self.demands, units_out)
         self.live = Liveness(*live_temps(self.procedure), units_out, always_live(self.backend))
-        self.costs = SpillCosts(self.procedure, self.backend, self.frequency, self.recipes)
+        self.costs = SpillCosts(self.procedure, self.backend, self.frequency, self.remats)
 
     @cached_property
     def graph(self) -> Graph:
         return Graph(self.procedure, self.live, self.frequency, self.demands, self.backend.storage.word)
 
     def spill(self, temps: list[Term], share: bool) -> "_Draft":
-        procedure, word = copy_of(self.procedure), self.backend.storage.word
-        recipes = {temp: self.recipes[temp] for temp in temps if temp in self.recipes}
-        stored = [temp for temp in temps if temp not in recipes]
+        procedure, word = self.procedure.copy(), self.backend.storage.word
+        remats = {temp: self.remats[temp] for temp in temps if temp in self.remats}
+        stored = [temp for temp in temps if temp not in remats]
         if share:
             homes = share_homes(procedure, stored, self.graph, word)
         else:
-            homes = {temp: new_home(procedure, temp.width, word) for temp in stored}
-        Spiller(procedure, self.backend, homes, recipes).rewrite(self.live.units_out)
+            homes = {temp: procedure.new_home(temp.width, word) for temp in stored}
+        Spiller(procedure, self.backend, homes, remats).rewrite(self.live.units_out)
         # Whatever such a temporary was made from may have no other use.
-        if any(len(recipe.steps) > 1 or recipe.result is not temp for temp, recipe in recipes.items()):
+        if any(len(remat.steps) > 1 or remat.result is not temp for temp, remat in remats.items()):
             remove_dead_code(procedure, self.backend)
-        return _Draft(procedure, self.frequency, self.recipes, self.backend, self.demands, self.live.units_out)
+        return _Draft(procedure, self.frequency, self.remats, self.backend, self.demands, self.live.units_out)
 
 
 class _Allocator:
@@ -96,8 +96,8 @@ class _Allocator:
         self._preserved = units(*calling.get(procedure.convention, calling[C]).preserved)
 
     def run(self, split: bool) -> Procedure:
-        recipes = find_recipes(self._procedure, self._backend)
-        draft = _Draft(copy_of(self._procedure), self._loops.frequency, recipes, self._backend, self._demands)
+        remats = find_rematerializable(self._procedure, self._backend)
+        draft = _Draft(self._procedure.copy(), self._loops.frequency, remats, self._backend, self._demands)
         limit = 2 * max(registers.bit_count() for registers in self._demands.file.of_kind) + 24
         if hopeless := hopeless_temps(draft.procedure, draft.live, draft.costs, limit):
             draft = draft.spill(hopeless, share=False)
@@ -107,14 +107,14 @@ class _Allocator:
         return whole
 
     def _try_splitting(self, draft: _Draft, spilled: list[Term], whole: Procedure) -> Procedure:
-        recipes = draft.recipes
-        procedure = copy_of(draft.procedure)
+        remats = draft.remats
+        procedure = draft.procedure.copy()
         splitter = Splitter(procedure, self._backend, self._loops, draft.live)
         splitter.split(set(spilled))
         if not splitter.origins or _size(procedure) > _LARGEST_SPLIT:
             return whole
-        recipes = recipes | {piece: recipes[temp] for piece, temp in splitter.origins.items() if temp in recipes}
-        split, _ = self._finish(_Draft(procedure, splitter.frequency, recipes, self._backend, self._demands))
+        remats = remats | {piece: remats[temp] for piece, temp in splitter.origins.items() if temp in remats}
+        split, _ = self._finish(_Draft(procedure, splitter.frequency, remats, self._backend, self._demands))
         remove_empty_bridges(split, splitter.bridges)
         return min(whole, split, key=lambda each: self._running_cost(each, splitter))
 
@@ -133,7 +133,7 @@ class _Allocator:
             spilled += latest
             restarts = _size(base.procedure) <= _LARGEST_RESTART
             draft = base.spill(spilled, share=True) if restarts else draft.spill(latest, share=True)
-        result = copy_of(draft.procedure)
+        result = draft.procedure.copy()
         assign_registers(result, self._backend, self._demands, colouring.registers, draft.live.units_out)
         if spilled:
             slots = dict.fromkeys(name for name in result.slots if name not in self._procedure.slots)

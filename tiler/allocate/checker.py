@@ -5,12 +5,17 @@ two must store the same values to the same addresses, branch on the same conditi
 values in registers. Between blocks, a forward analysis keeps the places that hold each live temporary.
 """
 
+from collections.abc import Iterator
+from itertools import pairwise
+
 from tiler.allocate.symbolic import UNDEFINED, Machine, Numbering
+from tiler.analysis.dataflow import solve
 from tiler.analysis.effects import exit_rtl, is_marker
 from tiler.analysis.liveness import liveness
 from tiler.rtl.graph import Block, Goto, Procedure, Transfer
 from tiler.rtl.renaming import mentioned
 from tiler.rtl.terms import Term, leaves, parallel
+from tiler.support.union_find import UnionFind
 from tiler.target.backend import Backend
 
 Holders = dict[Term | int, frozenset[Term | int]]
@@ -41,32 +46,28 @@ class _Checker:
         self._original, self._allocated, self._word = original, allocated, backend.storage.word
         self._live = liveness(original, backend)
         self._numbering = Numbering(original, allocated, backend)
-        code = [term for block in original.blocks.values() for term in (*block.body, *block.exit.operands())]
-        self._registers = leaves(parallel(dict.fromkeys(code)), "register")
+        self._registers = leaves(parallel(dict.fromkeys(original.terms())), "register")
         """Those that the original names."""
 
     def run(self) -> None:
         order = self._original.reverse_postorder()
         arriving: dict[str, Holders] = {order[0].label: {each: frozenset({each}) for each in self._registers}}
-        stale = {order[0].label}
-        while stale:
-            for block in order:
-                if block.label in stale:
-                    stale.remove(block.label)
-                    for label, holders in self._run_block(block, arriving[block.label]):
-                        known = arriving.get(label)
-                        if known is not None:
-                            holders = _meet(known, holders)
-                        if holders != known:
-                            arriving[label] = holders
-                            stale.add(label)
+
+        def visit(block: Block) -> Iterator[str]:
+            for label, holders in self._run_block(block, arriving[block.label]):
+                known = arriving.get(label)
+                arriving[label] = holders if known is None else _meet(known, holders)
+                if arriving[label] != known:
+                    yield label
+
+        solve(order, visit)
 
     def _run_block(self, block: Block, holders: Holders) -> list[tuple[str, Holders]]:
-        twin = self._allocated.blocks.get(block.label)
-        if twin is None or type(twin.exit) is not type(block.exit):
+        allocated = self._allocated.blocks.get(block.label)
+        if allocated is None or type(allocated.exit) is not type(block.exit):
             raise AllocationError(f"{block.label}: the block is missing, or leaves in another way")
         before, after = self._enter(holders)
-        for machine, each in ((before, block), (after, twin)):
+        for machine, each in ((before, block), (after, allocated)):
             machine.run(each.body)
             if isinstance(each.exit, Transfer):
                 machine.expose(self._registers, each.exit.units_read | self._live.always)
@@ -78,22 +79,18 @@ class _Checker:
             results = {each: self._numbering.fresh() for each in self._registers if each.register.units & changed}
             before.come_back(changed, results)
             after.come_back(changed, results)
-        if len(block.exit.successors()) != len(twin.exit.successors()):
+        if len(block.exit.successors()) != len(allocated.exit.successors()):
             raise AllocationError(f"{block.label}: the successors have changed")
-        edges = dict.fromkeys(zip(block.exit.successors(), twin.exit.successors()))
+        edges = dict.fromkeys(zip(block.exit.successors(), allocated.exit.successors()))
         return [(label, self._leave(block, label, before, self._cross(label, first, after))) for label, first in edges]
 
     def _enter(self, holders: Holders) -> tuple[Machine, Machine]:
         """The two states, in which locations that share a holder share a value."""
-        groups: dict[Term | int, list[Term | int]] = {}
-        for places in holders.values():
-            joined = list({each: None for place in places for each in groups.get(place, (place,))})
-            groups.update(dict.fromkeys(joined, joined))
+        shared = UnionFind(pair for places in holders.values() for pair in pairwise(places))
         values: dict[Term | int, int] = {}
-        for place, group in groups.items():
-            if place not in values:
-                constants = [each for each in group if isinstance(each, int)]
-                values.update(dict.fromkeys(group, min(constants) if constants else self._numbering.fresh()))
+        for group in shared.groups(place for places in holders.values() for place in places):
+            constants = [each for each in group if isinstance(each, int)]
+            values.update(dict.fromkeys(group, min(constants) if constants else self._numbering.fresh()))
         memory = self._numbering.fresh()
         before = {
             at: values[next(iter(places))] if places else self._numbering.fresh()

@@ -57,6 +57,7 @@ class Reduction:
 
     def find(self, node: int) -> int:
         """The node that this one became, or the complement of the register that it was merged with."""
+        # Not `UnionFind`: this is the allocator's inner loop, and a list is quicker than a dict.
         merged_into = self._merged_into
         while node >= 0 and (parent := merged_into[node]) != node:
             merged_into[node] = node = merged_into[parent] if parent >= 0 else parent

@@ -11,7 +11,7 @@ from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
 
 
-def tidy(procedure: Procedure, backend: Backend) -> None:
+def post_regalloc(procedure: Procedure, backend: Backend) -> None:
     remove_redundant_moves(procedure, backend)
     units_out, always = live_units(procedure, backend), always_live(backend)
     for label, block in procedure.blocks.items():

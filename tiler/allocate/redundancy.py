@@ -4,11 +4,12 @@ Requires allocated code. A forward analysis finds, for each register, one other 
 to equal: another register, a constant or a spill slot.
 """
 
-from collections.abc import Collection
-from heapq import heappop, heappush
+from collections.abc import Collection, Iterator
 
+from tiler.analysis.dataflow import solve
 from tiler.analysis.effects import sole_assignment
 from tiler.analysis.liveness import exit_usage
+from tiler.analysis.ssa import is_atom
 from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.terms import Term, leaves, substitute_reads
 from tiler.rtl.usage import usage
@@ -19,26 +20,20 @@ Equals = dict[Term, Term]
 
 def remove_redundant_moves(procedure: Procedure, backend: Backend, spill_slots: Collection[str] = ()) -> None:
     """Only whole loads and stores may touch the `spill_slots`."""
-    order = procedure.reverse_postorder()
     walker = _Walker(backend, spill_slots)
     arriving: dict[str, Equals] = {procedure.entry.label: {}}
     bodies: dict[str, list[Term]] = {}
-    rank = {block.label: index for index, block in enumerate(order)}
-    # Going back to an earlier block waits for the next sweep.
-    waiting, stale = [(0, 0)], {procedure.entry.label}
-    while waiting:
-        sweep, index = heappop(waiting)
-        block = order[index]
-        stale.remove(block.label)
+
+    def visit(block: Block) -> Iterator[str]:
         bodies[block.label], leaving = walker.walk(block, arriving[block.label])
         for label in block.exit.successors():
             known = arriving.get(label)
             common = leaving if known is None else {k: v for k, v in known.items() if leaving.get(k) is v}
             if known is None or len(common) < len(known):
                 arriving[label] = common
-                if label not in stale:
-                    stale.add(label)
-                    heappush(waiting, (sweep + (rank[label] <= index), rank[label]))
+                yield label
+
+    solve(procedure.reverse_postorder(), visit)
     for label, body in bodies.items():
         procedure.blocks[label].body = body
 
@@ -82,14 +77,12 @@ class _Walker:
         bank = self._bank_of(destination)
         if source.op == "register":
             return parts if bank and bank == self._bank_of(source) else None
-        is_fixed = source.is_constant or (
-            source.op == "add" and source.args[0].op == "frame" and source.args[1].is_constant
-        )
+        is_fixed = source.is_constant or (source.op == "add" and is_atom(source))
         return parts if bank and (is_fixed or self._is_spill_slot(source)) else None
 
     def _is_spill_slot(self, term: Term) -> bool:
         address = term.args[0] if term.op == "memory" else term
-        return address is not term and address.op == "add" and address.args[1].payload in self._spill_slots
+        return address is not term and address.op == "add" and address.args[1].name in self._spill_slots
 
     def _from_registers(self, rtl: Term, equals: Equals) -> Term:
         """Read a register in place of a slot whose value it has."""

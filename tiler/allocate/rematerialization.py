@@ -15,7 +15,7 @@ from tiler.target.backend import Backend
 _LONGEST = 2
 
 
-class Recipe(NamedTuple):
+class Remat(NamedTuple):
     steps: tuple[Term, ...]
     """Instructions that need no clobber. Each sets one temporary, and the last sets the result."""
 
@@ -29,30 +29,30 @@ class Recipe(NamedTuple):
         return self.steps[0].args[0].args[1] if len(self.steps) == 1 else None
 
 
-def find_recipes(procedure: Procedure, backend: Backend) -> dict[Term, Recipe]:
+def find_rematerializable(procedure: Procedure, backend: Backend) -> dict[Term, Remat]:
     definitions: dict[Term, Term | None] = {}
     for block in procedure.blocks.values():
         for rtl in block.body:
             for temp in usage(rtl).temps_written:
                 definitions[temp] = None if temp in definitions else rtl
-    recipes: dict[Term, Recipe] = {}
+    remats: dict[Term, Remat] = {}
     for temp, definition in definitions.items():
         if definition is None:
             continue
         used = usage(definition)
-        if used.units_read or not all(each in recipes for each in used.temps_read):
+        if used.units_read or not all(each in remats for each in used.temps_read):
             continue
         parts = sole_assignment(definition)
         if parts is None or parts[1].op == "undefined":
             continue
-        if parts[1] in recipes and parts[1].bank == temp.bank:  # A move between banks is a step of its own.
-            recipes[temp] = recipes[parts[1]]
+        if parts[1] in remats and parts[1].bank == temp.bank:  # A move between banks is a step of its own.
+            remats[temp] = remats[parts[1]]
             continue
-        steps = (*(step for each in used.temps_read for step in recipes[each].steps), assign(*parts))
+        steps = (*(step for each in used.temps_read for step in remats[each].steps), assign(*parts))
         if len(steps) > _LONGEST or not backend.recognizer.match(steps[-1]):
             continue
-        if any(recipes[each].result is not each for each in used.temps_read):
+        if any(remats[each].result is not each for each in used.temps_read):
             continue
         if not used.loads or all(is_read_only(load, procedure) for load in leaves(definition, "memory")):
-            recipes[temp] = Recipe(steps)
-    return recipes
+            remats[temp] = Remat(steps)
+    return remats

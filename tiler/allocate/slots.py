@@ -7,17 +7,14 @@ from collections.abc import Iterable
 from functools import cache
 
 from tiler.allocate.interference import Graph
-from tiler.analysis.liveness import solve_backward
+from tiler.analysis.dataflow import solve_backward
+from tiler.optimize.coalescing import coalesce
 from tiler.rtl.graph import Block, Procedure
-from tiler.rtl.terms import Term, leaves, memory, slot_address
+from tiler.rtl.terms import Term, leaves
 from tiler.rtl.usage import usage
 
 _MOST_FOLLOWED = 1000
 """Dead stores are sought in only so many slots, since each takes a bit for every instruction."""
-
-
-def new_home(procedure: Procedure, width: int, word: int) -> Term:
-    return memory(slot_address(procedure.new_slot(width // 8, width // 8), word), width)
 
 
 def trimmed(spilled: list[Term], graph: Graph, brief: set[Term]) -> list[Term]:
@@ -41,31 +38,20 @@ def trimmed(spilled: list[Term], graph: Graph, brief: set[Term]) -> list[Term]:
 
 
 def share_homes(procedure: Procedure, spilled: Iterable[Term], graph: Graph, word: int) -> dict[Term, Term]:
-    nodes = [graph.nodes[temp] for temp in spilled]
-    groups = {node: [node] for node in nodes}
-    apart: set[tuple[int, int]] = set()
-    for move in sorted(graph.moves, key=lambda move: -move.weight):
-        if move.node in groups and move.partner in groups:
-            few, many = sorted((groups[move.node], groups[move.partner]), key=len)
-            if few is many or (few[0], many[0]) in apart:
-                continue
-            if any(groups.get(other) is many for node in few for other in graph.neighbours[node]):
-                apart.add((few[0], many[0]))
-            else:
-                many += few
-                groups.update(dict.fromkeys(few, many))
+    nodes = dict.fromkeys(graph.nodes[temp] for temp in spilled)
+    moves = sorted(graph.moves, key=lambda move: -move.weight)
+    pairs = [(move.node, move.partner) for move in moves if move.node in nodes and move.partner in nodes]
     homes: dict[int, Term] = {}
     made: dict[int, list[Term]] = {}
-    for node in nodes:
-        if node not in homes:
-            taken = {homes.get(other) for member in groups[node] for other in graph.neighbours[member]}
-            # The graph has no edges between banks, so each kind keeps to slots of its own.
-            ours = made.setdefault(graph.kinds[node], [])
-            home = next((each for each in ours if each not in taken), None)
-            if home is None:
-                home = new_home(procedure, graph.temps[node].width, word)
-                ours.append(home)
-            homes.update(dict.fromkeys(groups[node], home))
+    for group in coalesce(pairs, {node: list(graph.neighbours[node]) for pair in pairs for node in pair}).groups(nodes):
+        taken = {homes.get(other) for member in group for other in graph.neighbours[member]}
+        # The graph has no edges between banks, so each kind keeps to slots of its own.
+        ours = made.setdefault(graph.kinds[group[0]], [])
+        home = next((each for each in ours if each not in taken), None)
+        if home is None:
+            home = procedure.new_home(graph.temps[group[0]].width, word)
+            ours.append(home)
+        homes.update(dict.fromkeys(group, home))
     return {graph.temps[node]: home for node, home in homes.items()}
 
 

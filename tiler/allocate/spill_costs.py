@@ -3,7 +3,7 @@
 from functools import cached_property
 from math import inf
 
-from tiler.allocate.rematerialization import Recipe
+from tiler.allocate.rematerialization import Remat
 from tiler.analysis.effects import exit_rtl, sole_assignment
 from tiler.rtl.graph import Procedure
 from tiler.rtl.renaming import renamed
@@ -22,9 +22,9 @@ class SpillCosts:
     """Worked out on demand: most procedures never ask."""
 
     def __init__(
-        self, procedure: Procedure, backend: Backend, frequency: dict[str, float], recipes: dict[Term, Recipe]
+        self, procedure: Procedure, backend: Backend, frequency: dict[str, float], remats: dict[Term, Remat]
     ) -> None:
-        self._procedure, self._backend, self._frequency, self._recipes = procedure, backend, frequency, recipes
+        self._procedure, self._backend, self._frequency, self._remats = procedure, backend, frequency, remats
         self._known: dict[Term, float] = {}
 
     def of(self, temp: Term) -> float:
@@ -65,15 +65,15 @@ class SpillCosts:
         return found
 
     def _at(self, temp: Term, rtl: Term, weight: float) -> float:
-        used, recipe = usage(rtl), self._recipes.get(temp)
+        used, remat = usage(rtl), self._remats.get(temp)
         reads, writes = temp in used.temps_read, temp in used.temps_written
         parts = sole_assignment(rtl)
         is_copy = parts is not None and all(each.op in ("temp", "register") for each in parts)
-        if recipe and writes:
-            return 0.0 if is_copy else -len(recipe.steps)
+        if remat and writes:
+            return 0.0 if is_copy else -len(remat.steps)
         # Asking the recognizer is slow, so only for code in loops and for what may be a stack argument.
-        if not is_copy and (weight > 1 or recipe):
-            home = recipe.value if recipe else memory(slot_address("spill", self._backend.storage.word), temp.width)
+        if not is_copy and (weight > 1 or remat):
+            home = remat.value if remat else memory(slot_address("spill", self._backend.storage.word), temp.width)
             if home and self._backend.recognizer.matches(renamed(rtl, {temp: home})):
                 return _FOLDED * (reads + 2 * writes)
-        return len(recipe.steps) if recipe else reads + _STORE * writes
+        return len(remat.steps) if remat else reads + _STORE * writes

@@ -1,10 +1,10 @@
 """Spill code.
 
-A spilled temporary lives in a slot or is made again by its recipe. It becomes an operand where the
+A spilled temporary lives in a slot or is made again by its remat. It becomes an operand where the
 instruction can take one; elsewhere a new temporary, which lives for an instruction or two, stands in.
 """
 
-from tiler.allocate.rematerialization import Recipe
+from tiler.allocate.rematerialization import Remat
 from tiler.analysis.effects import exit_rtl, is_marker, sole_assignment, with_exit_rtl
 from tiler.analysis.liveness import always_live, exit_usage, units_after_each, units_before
 from tiler.rtl.graph import Block, Procedure
@@ -18,12 +18,12 @@ from tiler.target.backend import Backend
 
 class Spiller:
     def __init__(
-        self, procedure: Procedure, backend: Backend, homes: dict[Term, Term], recipes: dict[Term, Recipe]
+        self, procedure: Procedure, backend: Backend, homes: dict[Term, Term], remats: dict[Term, Remat]
     ) -> None:
-        """Every temporary in `homes` or `recipes` is spilled."""
-        self._procedure, self._backend, self._homes, self._recipes = procedure, backend, homes, recipes
-        self._spilled = {*homes, *recipes}
-        self._operands = homes | {temp: recipe.value for temp, recipe in recipes.items() if recipe.value}
+        """Every temporary in `homes` or `remats` is spilled."""
+        self._procedure, self._backend, self._homes, self._remats = procedure, backend, homes, remats
+        self._spilled = {*homes, *remats}
+        self._operands = homes | {temp: remat.value for temp, remat in remats.items() if remat.value}
         self._expander = Expander(procedure, backend)
         self._always = always_live(backend)
         self._code: list[Term] = []
@@ -52,7 +52,7 @@ class Spiller:
         parts = sole_assignment(rtl)
         if parts is None or parts[0] not in self._spilled:
             return False
-        return parts[0] in self._recipes or self._homes[parts[0]] is self._homes.get(parts[1]) or is_marker(rtl)
+        return parts[0] in self._remats or self._homes[parts[0]] is self._homes.get(parts[1]) or is_marker(rtl)
 
     def _rewrite_rtl(self, rtl: Term, live: int) -> None:
         rtl = self._folded(rtl, live)
@@ -85,8 +85,8 @@ class Spiller:
         wanted = [temp for temp in usage(rtl).temps_read if temp in self._spilled]
         # What was just stored is still in a register. Take it first, so that it need not stay there long.
         for temp in sorted(wanted, key=lambda each: self._homes.get(each) not in self._just_stored):
-            if temp in self._recipes:
-                steps = self._recipes[temp].steps
+            if temp in self._remats:
+                steps = self._remats[temp].steps
                 fresh = {each: self._like(each) for step in steps for each in usage(step).temps_written}
                 self._code += [renamed(step, fresh) for step in steps]
                 names[temp] = list(fresh.values())[-1]

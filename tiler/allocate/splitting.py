@@ -4,7 +4,7 @@ A temporary that crosses the border of a crowded loop gets a new name inside, wi
 It can then have a register where it is busy and a slot where it is idle. Coalescing undoes the rest.
 """
 
-from dataclasses import replace
+from itertools import pairwise
 
 from tiler.analysis.liveness import Liveness
 from tiler.analysis.loops import TRIPS, Loop, Loops
@@ -99,8 +99,7 @@ class Splitter:
 
     def _lay_out(self, made: list[tuple[str, Block]]) -> None:
         """A bridge on an edge that fell through goes between its ends; the others go last."""
-        blocks = self._procedure.blocks
-        following = dict(zip(blocks, list(blocks)[1:]))
+        blocks, following = self._procedure.blocks, dict(pairwise(self._procedure.blocks))
         between = {source: bridge for source, bridge in made if bridge.exit.successors() == (following.get(source),)}
         order = [each for label, block in blocks.items() for each in (block, between.get(label)) if each]
         self._procedure.blocks = {block.label: block for block in order + [bridge for _, bridge in made]}
@@ -112,9 +111,3 @@ def remove_empty_bridges(procedure: Procedure, bridges: list[str]) -> None:
     if targets:
         for block in procedure.blocks.values():
             block.exit = block.exit.retargeted(lambda label: targets.get(label, label))
-
-
-def copy_of(procedure: Procedure) -> Procedure:
-    """A copy that an attempt at allocation may change freely."""
-    blocks = {label: Block(label, list(block.body), block.exit) for label, block in procedure.blocks.items()}
-    return replace(procedure, blocks=blocks, slots=dict(procedure.slots), literals=dict(procedure.literals))

@@ -11,7 +11,7 @@ _WIDEST_FRONTIER = 48
 """On average. SSA form looks at a block's dominance frontier once for each variable that the block sets."""
 
 
-def is_tangled(procedure: Procedure) -> bool:
+def is_too_complex(procedure: Procedure) -> bool:
     if len(procedure.blocks) <= min(_DEEPEST_NEST, _WIDEST_FRONTIER):
         return False
     loops = Loops(procedure)

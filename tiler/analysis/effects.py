@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 from tiler.rtl.graph import Branch, Exit, Transfer
+from tiler.rtl.simplify import negate
 from tiler.rtl.terms import Term, effect_parts, goto, parallel, symbol
+from tiler.target.backend import Backend
 from tiler.target.recognizer import is_clobber
 
 
@@ -44,3 +46,13 @@ def with_exit_rtl(leaving: Exit, rtl: Term) -> Exit:
         return Branch(effect_parts(rtl.args[0])[2], leaving.if_true, leaving.if_false)
     assert isinstance(leaving, Transfer)
     return replace(leaving, rtl=rtl)
+
+
+def condition_toward(branch: Branch, successor: str) -> Term:
+    return branch.condition if successor == branch.if_true else negate(branch.condition)
+
+
+def inverted(branch: Branch, backend: Backend) -> Branch | None:
+    """The same tiled branch on the opposite condition, if the machine has it."""
+    opposite = Branch(negate(branch.condition), branch.if_false, branch.if_true)
+    return opposite if backend.recognizer.match(goto(symbol(".L", backend.storage.word), opposite.condition)) else None

@@ -9,11 +9,11 @@ from collections import Counter, defaultdict, deque
 from typing import NamedTuple
 
 from tiler.analysis.dominators import Dominators
+from tiler.analysis.effects import condition_toward
 from tiler.analysis.liveness import parameter_temps
 from tiler.analysis.ssa import Definitions, statements
 from tiler.rtl.graph import Branch, Exit, Procedure
 from tiler.rtl.operators import MIRRORED, SIGNED
-from tiler.rtl.simplify import negate
 from tiler.rtl.terms import INTEGER, Op, Term, mask, signed
 from tiler.rtl.usage import usage
 
@@ -72,7 +72,7 @@ class Intervals:
 
     def _learn(self, leaving: Exit, label: str) -> None:
         if isinstance(leaving, Branch) and leaving.if_true != leaving.if_false:
-            fact = leaving.condition if label == leaving.if_true else negate(leaving.condition)
+            fact = condition_toward(leaving, label)
             if fact.op in MIRRORED:
                 for op, (subject, bound) in ((fact.op, fact.args), (MIRRORED[fact.op], fact.args[::-1])):
                     if subject.op == "temp" and not bound.args and len(self._facts[subject]) < _MOST_FACTS:

@@ -4,10 +4,9 @@ Units are bit sets. Temporaries are sets, which blocks share where they can, so 
 what is live and not how many temporaries there are. Never let their order reach the output.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from heapq import heappop, heappush
 
+from tiler.analysis.dataflow import solve_backward
 from tiler.rtl.graph import Block, Branch, Exit, Procedure, Transfer
 from tiler.rtl.terms import ROUNDING_MODE, Term, Usage, parallel
 from tiler.rtl.usage import usage
@@ -56,6 +55,11 @@ def parameter_temps(block: Block) -> list[Term]:
     return [term for each in block.parameters for term in each.terms() if term.op == "temp"]
 
 
+def written_temps(block: Block) -> list[Term]:
+    """Each as often as the block defines it."""
+    return parameter_temps(block) + [temp for rtl in block.body for temp in usage(rtl).temps_written]
+
+
 def units_before(used: Usage, live_after: int, always: int) -> int:
     return live_after & ~used.units_written | used.units_read | always
 
@@ -69,32 +73,6 @@ def units_after_each(block: Block, live_out: int, always: int) -> list[int]:
         used = usage(rtl)
         units = units & ~used.units_written | used.units_read | always
     return found[::-1]
-
-
-def solve_backward(procedure: Procedure, visit: Callable[[Block], bool]) -> None:
-    """Visit every block, successors first, and again its predecessors whenever `visit` reports a change."""
-    order = procedure.reverse_postorder()[::-1]
-    rank = {block.label: index for index, block in enumerate(order)}
-    for block in procedure.blocks.values():
-        if block.label not in rank:
-            rank[block.label] = len(order)
-            order.append(block)
-    predecessors = procedure.predecessors()
-    waiting = list(range(len(order)))
-    queued = [True] * len(order)
-    while waiting:
-        # Going back to an earlier block waits for the next sweep, so that a loop's changes travel together.
-        next_sweep: list[int] = []
-        while waiting:
-            index = heappop(waiting)
-            queued[index] = False
-            if visit(order[index]):
-                for label in predecessors[order[index].label]:
-                    other = rank[label]
-                    if not queued[other]:
-                        queued[other] = True
-                        heappush(waiting if other > index else next_sweep, other)
-        waiting = next_sweep
 
 
 def live_out_of(block: Block, temps_in: dict[str, Temps]) -> Temps:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from tiler.analysis.dominators import Dominators
 from tiler.rtl.graph import Goto, Procedure, Transfer
+from tiler.support.union_find import UnionFind
 
 TRIPS = 8.0
 """How many times a loop is assumed to go round."""
@@ -40,8 +41,8 @@ class Loop:
 
 
 class Loops:
-    def __init__(self, procedure: Procedure, dominators: Dominators | None = None) -> None:
-        self.dominators = dominators or Dominators(procedure)
+    def __init__(self, procedure: Procedure) -> None:
+        self.dominators = Dominators(procedure)
         self.innermost: dict[str, Loop] = {}
         """For each block that is in a loop."""
         self.all: list[Loop] = []
@@ -64,7 +65,7 @@ class Loops:
 
     def _find(self) -> None:
         tree = self.dominators
-        enclosing: dict[str, str] = {}  # Leads from a block towards the header of the largest loop found around it.
+        enclosing = UnionFind[str]()  # Leads from a block to the header of the largest loop found around it.
         for header in reversed(tree.order):
             latches = [each for each in tree.predecessors[header] if tree.dominates(header, each)]
             if not latches:
@@ -73,9 +74,9 @@ class Loops:
             self.all.append(loop)
             stack = list(latches)
             while stack:
-                label = _outermost(stack.pop(), enclosing)
+                label = enclosing.find(stack.pop())
                 if label != header:
-                    enclosing[label] = header
+                    enclosing.union(label, header)
                     if (inner := self.innermost.setdefault(label, loop)) is not loop:
                         inner.parent = loop
                     stack.extend(tree.predecessors[label])
@@ -123,13 +124,3 @@ class Loops:
         leaving = procedure.blocks[successor].exit
         entered = self.innermost.get(leaving.target if isinstance(leaving, Goto) else successor)
         return _ENTERING if entered and entered is not loop and entered.parent is loop else 1.0
-
-
-def _outermost(label: str, enclosing: dict[str, str]) -> str:
-    path = []
-    while label in enclosing:
-        path.append(label)
-        label = enclosing[label]
-    for each in path:
-        enclosing[each] = label
-    return label

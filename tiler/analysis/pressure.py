@@ -1,6 +1,7 @@
 """How many registers of each bank a loop needs.
 
 What only passes through a loop is not counted, since the allocator can keep that in the frame meanwhile.
+This counts the code as it stands; `universal/model/pressure.py` constrains code that is yet to be chosen.
 """
 
 from collections import Counter

@@ -6,13 +6,12 @@ copies at once. Every other temporary is assigned once, in a place that dominate
 would have to assign a carrier gets a block on that edge.
 """
 
-from collections import Counter
 from collections.abc import Iterator
 
 from tiler.analysis.liveness import parameter_temps
+from tiler.rtl.constants import split_offset
 from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.terms import Term
-from tiler.rtl.usage import usage
 
 
 def is_atom(term: Term) -> bool:
@@ -27,9 +26,7 @@ def can_replace(value: Term, wanted_bank: str) -> bool:
     if value.op == "temp":
         return value.bank == wanted_bank
     # Other arithmetic on addresses does not fold, so propagating it could nest terms without end.
-    constant = value.args[1] if value.op == "add" and value.args[0].op == "frame" else value
-    if constant.op == "add" and constant.args[1].op == "number":
-        constant = constant.args[0]
+    constant, _ = split_offset(value.args[1] if value.op == "add" and value.args[0].op == "frame" else value)
     return not constant.args and is_atom(value)
 
 
@@ -56,13 +53,3 @@ class Definitions:
                     self.carried[location] = {self.home.pop(location): self.value.pop(location), label: value}
                 elif location.op == "temp":
                     self.value[location], self.home[location] = value, label
-
-
-def count_uses(procedure: Procedure) -> Counter[Term]:
-    """How many statements and exits read each temporary."""
-    return Counter(
-        temp
-        for block in procedure.blocks.values()
-        for term in (*block.body, *block.exit.operands())
-        for temp in usage(term).temps_read
-    )

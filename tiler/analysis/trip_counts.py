@@ -2,10 +2,11 @@
 
 from typing import NamedTuple
 
+from tiler.analysis.effects import condition_toward
 from tiler.analysis.induction import Induction
 from tiler.rtl.graph import Block, Branch
 from tiler.rtl.operators import MIRRORED, apply
-from tiler.rtl.simplify import negate, simplify
+from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import TRUE, Op, Term, number, signed
 
 _FURTHEST_GUARD = 24
@@ -33,9 +34,8 @@ def count_of(induction: Induction, exiting: list[str]) -> Count | None:
     branch = block.exit
     if not isinstance(branch, Branch) or not induction.runs_every_trip(block):
         return None
-    condition, stays, leaves = branch.condition, branch.if_true, branch.if_false
-    if not induction.loops.contains(induction.loop, stays):
-        condition, stays, leaves = negate(condition), leaves, stays
+    stays, leaves = branch.successors()[:: 1 if induction.loops.contains(induction.loop, branch.if_true) else -1]
+    condition = condition_toward(branch, stays)
     if condition.op not in MIRRORED:
         return None
     op, (x, limit) = condition.op, condition.args
@@ -88,9 +88,8 @@ def _holds_on_entry(induction: Induction, condition: Term) -> bool:
         if parent is None:
             break
         branch = induction.procedure.blocks[parent].exit
-        if isinstance(branch, Branch) and tree.predecessors[label] == [parent] and branch.if_true != branch.if_false:
-            known = branch.condition if label == branch.if_true else negate(branch.condition)
-            if known in wanted:
-                return True
+        is_only_way = tree.predecessors[label] == [parent] and branch.successors().count(label) == 1
+        if isinstance(branch, Branch) and is_only_way and condition_toward(branch, label) in wanted:
+            return True
         label = parent
     return TRUE in wanted

@@ -78,8 +78,7 @@ def _text(lines: Iterable[str]) -> str:
 def _code_lines(
     procedure: Procedure, backend: Backend, speller: Speller, return_labels: dict[str, str]
 ) -> Iterator[str]:
-    blocks = list(procedure.blocks.values())
-    jumps = [_jump(block, after) for block, after in zip(blocks, [*(each.label for each in blocks[1:]), None])]
+    jumps = [_jump(block, after) for block, after in procedure.in_sequence()]
     named = {*procedure.addressed, *jumps}
     texts: dict[Term, str] = {}
 
@@ -90,7 +89,7 @@ def _code_lines(
             texts[rtl] = "\t" + match.text(speller.used)
         return texts[rtl]
 
-    for block, target in zip(blocks, jumps):
+    for block, target in zip(procedure.blocks.values(), jumps):
         if block.label in named:
             yield f"{block.label}:"
         yield from [instruction(rtl) for rtl in block.body if not is_marker(rtl)]

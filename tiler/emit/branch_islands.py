@@ -1,4 +1,4 @@
-"""Relays for a procedure so long that even a jump cannot cross it.
+"""Branch islands for a procedure so long that even a jump cannot cross it.
 
 The code is cut into stretches of about an eighth of a jump's reach. An edge to a distant stretch goes to a
 block at the end of a nearer one, which jumps on. The rest of the reach is room for those blocks.
@@ -9,27 +9,27 @@ from functools import partial
 from tiler.rtl.graph import Block, Goto, Procedure
 
 
-def add_relays(procedure: Procedure, reach: int, exit_size: int) -> None:
+def add_branch_islands(procedure: Procedure, reach: int, exit_size: int) -> None:
     """`reach` and the most that an exit takes, `exit_size`, are in instructions."""
     if sum(len(block.body) + exit_size for block in procedure.blocks.values()) < reach:
         return
     stretches = _stretches(procedure, max(reach // 8, 1), exit_size)
     home = {block.label: index for index, stretch in enumerate(stretches) for block in stretch}
-    relays: list[dict[str, Block]] = [{} for _ in stretches]
+    islands: list[dict[str, Block]] = [{} for _ in stretches]
 
     def toward(start: int, target: str) -> str:
         """What code in stretch `start` should jump to."""
         step = 1 if home[target] < start else -1
         label = target
         for index in range(home[target] + step, start, step) if abs(home[target] - start) > 1 else ():
-            if target not in relays[index]:
-                relays[index][target] = Block(procedure.new_name(), [], Goto(label))
-            label = relays[index][target].label
+            if target not in islands[index]:
+                islands[index][target] = Block(procedure.new_name(), [], Goto(label))
+            label = islands[index][target].label
         return label
 
     for block in [block for stretch in stretches for block in stretch]:
         block.exit = block.exit.retargeted(partial(toward, home[block.label]))
-    ordered = [block for stretch, own in zip(stretches, relays) for block in (*stretch, *own.values())]
+    ordered = [block for stretch, own in zip(stretches, islands) for block in (*stretch, *own.values())]
     procedure.blocks = {block.label: block for block in ordered}
 
 

@@ -5,12 +5,11 @@ its `if_false`, and every label within the reach of the instruction that names i
 the longest instruction, so one pass is enough.
 """
 
-from tiler.emit.branch_islands import add_relays
+from tiler.analysis.effects import inverted
+from tiler.emit.branch_islands import add_branch_islands
 from tiler.rtl.graph import Block, Branch, Goto, Procedure
-from tiler.rtl.simplify import negate
-from tiler.rtl.terms import Term, goto, symbol
+from tiler.rtl.terms import goto, symbol
 from tiler.target.backend import Backend
-from tiler.target.recognizer import Match
 
 _LONGEST_EXIT = 3
 """In instructions: a branch and two jumps."""
@@ -19,11 +18,10 @@ _LONGEST_EXIT = 3
 def relax_branches(procedure: Procedure, backend: Backend) -> None:
     jump = backend.recognizer.match(goto(symbol(procedure.entry.label, backend.storage.word)))
     if jump and jump.reach:
-        add_relays(procedure, jump.reach // backend.conventions.longest_instruction, _LONGEST_EXIT)
+        add_branch_islands(procedure, jump.reach // backend.conventions.longest_instruction, _LONGEST_EXIT)
     relaxer = _Relaxer(procedure, backend)
-    blocks = list(procedure.blocks.values())
     ordered = []
-    for block, following in zip(blocks, [*(each.label for each in blocks[1:]), None]):
+    for block, following in procedure.in_sequence():
         ordered.append(block)
         if isinstance(block.exit, Branch):
             ordered += relaxer.relax(block, block.exit, following)
@@ -42,11 +40,7 @@ class _Relaxer:
 
     def relax(self, block: Block, branch: Branch, following: str | None) -> list[Block]:
         """Give the block its final branch, and return the jumps that must follow it."""
-        forms = [branch]
-        opposite = negate(branch.condition)
-        if self._match(opposite):
-            forms.append(Branch(opposite, branch.if_false, branch.if_true))
-        if near := [form for form in forms if self._reaches(block, form)]:
+        if near := [form for form in (branch, inverted(branch, self.backend)) if form and self._reaches(block, form)]:
             # When both ways need a jump, the one that loops is the likelier, so it gets the branch.
             here = self.starts[block.label]
             best = min(near, key=lambda form: (form.if_false != following, self.starts[form.if_true] > here))
@@ -60,12 +54,8 @@ class _Relaxer:
     def _jump(self, target: str) -> Block:
         return Block(self.procedure.new_name(), [], Goto(target))
 
-    def _match(self, condition: Term) -> Match | None:
-        anywhere = symbol(self.procedure.entry.label, self.backend.storage.word)
-        return self.backend.recognizer.match(goto(anywhere, condition))
-
     def _reaches(self, block: Block, branch: Branch) -> bool:
-        match = self._match(branch.condition)
+        match = self.backend.recognizer.match(goto(symbol(block.label, self.backend.storage.word), branch.condition))
         assert match, f"no instruction branches on {branch.condition}"
         distance = abs(self.starts[branch.if_true] - self.starts[block.label] - len(block.body)) + _LONGEST_EXIT
         return match.reach is None or distance * self.backend.conventions.longest_instruction < match.reach

@@ -11,9 +11,9 @@ No term is nested more than DEEPEST_TERM deep when lowering makes it, so passes 
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
-from tiler.rtl.terms import INTEGER, Term, map_reads, temp
+from tiler.rtl.terms import INTEGER, Term, map_reads, memory, slot_address, temp
 from tiler.support.diagnostics import Position
 
 DEEPEST_TERM = 24
@@ -223,6 +223,12 @@ class Block:
     exit: Exit
     parameters: tuple[Value, ...] = ()
 
+    def terms(self) -> tuple[Term, ...]:
+        return (*self.body, *self.exit.operands())
+
+    def rewrite(self, change: Rewrite) -> None:
+        self.body, self.exit = list(map(change, self.body)), self.exit.rewritten(change)
+
 
 class Slot(NamedTuple):
     """Bytes of the frame, at `slot_address(name)`."""
@@ -300,6 +306,21 @@ class Procedure:
     def entry(self) -> Block:
         return next(iter(self.blocks.values()))
 
+    def terms(self) -> list[Term]:
+        """Every RTL, and every operand of an exit."""
+        return [term for block in self.blocks.values() for term in block.terms()]
+
+    def in_sequence(self) -> list[tuple[Block, str | None]]:
+        """Each block, with the label of the one that follows it in the assembly."""
+        return list(zip(self.blocks.values(), [*list(self.blocks)[1:], None]))
+
+    def copy(self) -> "Procedure":
+        """One that any pass may change."""
+        blocks = {at: Block(at, list(each.body), each.exit, each.parameters) for at, each in self.blocks.items()}
+        copy = replace(self, **_copied_fields(self))
+        copy.blocks, copy.frame = blocks, replace(self.frame, **_copied_fields(self.frame))
+        return copy
+
     def new_temp(self, width: int, bank: str = INTEGER) -> Term:
         self.temp_count += 1
         return temp(self.temp_count, width, bank)
@@ -313,6 +334,10 @@ class Procedure:
         name = self.new_name()
         self.slots[name] = Slot(size, alignment)
         return name
+
+    def new_home(self, width: int, word: int) -> Term:
+        """A place in the frame for one value."""
+        return memory(slot_address(self.new_slot(width // 8, width // 8), word), width)
 
     def predecessors(self) -> dict[str, list[str]]:
         found: dict[str, list[str]] = {label: [] for label in self.blocks}
@@ -335,3 +360,7 @@ class Procedure:
             else:
                 order.append(stack.pop()[0])
         return order[::-1]
+
+
+def _copied_fields(record: object) -> dict[str, Any]:
+    return {name: value.copy() for name, value in vars(record).items() if isinstance(value, dict | list | set)}

@@ -2,10 +2,10 @@
 
 Read `selection` first, and then in the order that it works:
 
-    graph        the universal function graph, which `construction` builds with `naming`, `bundles` and `state`
-    equalities   other ways to compute its values; `algebra`, `pointers`, `counters`, `lanes` and `narrowing` offer more
-    matching     the instructions that could cover each operation
-    placing      the points where each match could go, less what `presolve` shows to be useless
-    model        the constraint model, with `liveness`, `pressure` and `order`
-    emission     the procedure that a solution stands for
+    graph/          the universal function graph
+    alternatives/   other ways to compute its values
+    matching/       the instructions that could cover each operation, and the points where each could go
+    model/          the constraint model
+    emission        the procedure that a solution stands for
+    profitability   whether that still wins after allocation
 """

@@ -1,8 +1,8 @@
-"""Dividing a solution into changes that do not depend on each other, so that each can be judged alone."""
+"""Dividing a solution into changes that do not depend on each other, so that each can be tried alone."""
 
-from collections import defaultdict
 from typing import NamedTuple
 
+from tiler.support.union_find import UnionFind
 from tiler.universal.matching.placements import Placement
 from tiler.universal.model.constraints import Problem, Solution, price
 
@@ -32,20 +32,12 @@ def separate_changes(problem: Problem, solution: Solution) -> list[Change]:
         values += [operation.edge.phi for operation in each.match.covers if operation.edge]
         return [*each.match.covers, *values, *([each.hammock] if each.hammock in solution.spanned else [])]
 
-    linked: dict[object, list[Placement]] = defaultdict(list)
-    for each in differing:
-        for link in links(each):
-            linked[link].append(each)
-    found, seen = [], set[Placement]()
-    for first in differing:
-        if first not in seen:
-            group = [first]
-            seen.add(first)
-            for each in group:
-                others = dict.fromkeys(other for link in links(each) for other in linked.pop(link, ()))
-                group += [other for other in others if other not in seen]
-                seen.update(others)
-            found.append(Change(*([each for each in group if each.is_incumbent == old] for old in (True, False))))
+    first_with: dict[object, Placement] = {}
+    linked = UnionFind((each, first_with.setdefault(link, each)) for each in differing for link in links(each))
+    found = [
+        Change([each for each in group if each.is_incumbent], [each for each in group if not each.is_incumbent])
+        for group in linked.groups(differing)
+    ]
 
     def saving(change: Change) -> int:
         removed, added = (sum(price(problem.graph, each) for each in side) for side in change)

@@ -8,11 +8,11 @@ from collections import defaultdict
 from dataclasses import replace
 
 from tiler.analysis.effects import with_exit_rtl
-from tiler.optimize.scalar.simplify_cfg import clean_flow
+from tiler.optimize.coalescing import coalesce_copies
+from tiler.optimize.scalar.simplify_cfg import simplify_cfg
 from tiler.rtl.graph import Block, Goto, Procedure
 from tiler.rtl.terms import Term, assign, effect, parallel, substitute_reads
 from tiler.rtl.usage import usage
-from tiler.universal.coalescing import coalesce
 from tiler.universal.graph.function_graph import LAST, FunctionGraph
 from tiler.universal.matching.placements import Placement
 from tiler.universal.model.constraints import Solution
@@ -29,8 +29,8 @@ def write_procedure(graph: FunctionGraph, solution: Solution) -> Procedure:
         writer.procedure.blocks[hammock.head].exit = Goto(hammock.join)
     procedure = writer.procedure
     procedure.blocks = {label: procedure.blocks[label] for label in solution.order} | procedure.blocks
-    coalesce(procedure, [copy for _, copy in sorted(writer.copies, key=lambda each: -each[0])])
-    clean_flow(procedure, graph.backend)
+    coalesce_copies(procedure, [copy for _, copy in sorted(writer.copies, key=lambda each: -each[0])], keep_first=True)
+    simplify_cfg(procedure, graph.backend)
     return procedure
 
 

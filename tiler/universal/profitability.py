@@ -1,19 +1,16 @@
-"""Judging what -O3 has selected.
+"""Profitability: whether what -O3 has selected is worth keeping.
 
 The model only estimates what the allocator will do, so a solution and the code of -O2 are each taken through the
 later passes, on copies, and compared.
 """
 
 from collections.abc import Sequence
-from copy import deepcopy
-from dataclasses import replace
 from math import inf
 from typing import NamedTuple
 
-from tiler.allocate.splitting import copy_of
 from tiler.analysis.loops import Loop, Loops
 from tiler.optimize.machine.block_placement import order_greedily
-from tiler.optimize.scalar.simplify_cfg import clean_flow
+from tiler.optimize.scalar.simplify_cfg import simplify_cfg
 from tiler.rtl.graph import Goto, Procedure, Unreachable
 from tiler.target.backend import Transformation
 from tiler.universal.emission import write_procedure
@@ -38,23 +35,13 @@ class _Estimate(NamedTuple):
         return self[:2] != other[:2] and self.cost <= other.cost and self.instructions <= other.instructions
 
 
-def whole_copy(procedure: Procedure) -> Procedure:
-    """One that every later pass may change."""
-    return replace(
-        copy_of(procedure),
-        frame=deepcopy(procedure.frame),
-        continuations=dict(procedure.continuations),
-        addressed=set(procedure.addressed),
-    )
-
-
-class Judge:
+class Profitability:
     """Holds the best of the solutions shown to it, if any beats the given code after allocation."""
 
     def __init__(self, given: Procedure, graph: FunctionGraph, later: Sequence[Transformation], work: float) -> None:
         self._graph, self._later, self._work = graph, later, work
-        given = whole_copy(given)
-        clean_flow(given, graph.backend)
+        given = given.copy()
+        simplify_cfg(given, graph.backend)
         self._given = self._best = self._estimate(given, Loops(given).frequency)
         self.winner: Procedure | None = None
         self.slower: set[str] = set()
@@ -67,7 +54,7 @@ class Judge:
     def accepts(self, solution: Solution) -> bool:
         """How often a loop goes round is a guess, so no gain elsewhere makes up for a loss in one."""
         candidate = write_procedure(self._graph, solution)
-        estimate = self._estimate(whole_copy(candidate), self._graph.loops.frequency)
+        estimate = self._estimate(candidate.copy(), self._graph.loops.frequency)
         losers = (loop for loop in self._graph.loops.all if self._loses(estimate, loop))
         self.slower = {label for loop in losers for label in loop.own_blocks}
         if is_better := estimate.beats(self._best) and not self.slower:
@@ -81,7 +68,7 @@ class Judge:
         backend = self._graph.backend
         for run in self._later:
             run(procedure, backend)
-        clean_flow(procedure, backend)
+        simplify_cfg(procedure, backend)
         loops = loops_knowing(procedure, frequency)
         order_greedily(procedure, loops)
         reorder_blocks(procedure, backend, loops, self._work)

@@ -6,7 +6,7 @@ Requires the machine invariant, and conventions applied, and keeps both.
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from tiler.optimize.machine.block_placement import lay_out_blocks
+from tiler.optimize.machine.block_placement import place_blocks
 from tiler.rtl.graph import Procedure
 from tiler.target.backend import Backend, Transformation
 from tiler.universal.changes import Change, changed, separate_changes
@@ -14,7 +14,7 @@ from tiler.universal.graph.function_graph import UnsuitableError
 from tiler.universal.model.constraints import Problem, SelectionModel
 from tiler.universal.model.reordering import reorder_blocks
 from tiler.universal.problem import pose_problem
-from tiler.universal.profitability import Judge, whole_copy
+from tiler.universal.profitability import Profitability
 
 OPTIMAL, IMPROVED, KEPT = "optimal", "improved", "kept"
 
@@ -34,7 +34,7 @@ class Verdict(NamedTuple):
 def select_universally(procedure: Procedure, backend: Backend, later: Sequence[Transformation], work: float) -> Verdict:
     """`later` are the passes from allocation up to block layout."""
     try:
-        problem = pose_problem(whole_copy(procedure), backend)
+        problem = pose_problem(procedure.copy(), backend)
     except UnsuitableError as reason:
         return Verdict(KEPT, str(reason))
     size, is_whole = len(problem.graph.operations), len(problem.scope) == len(problem.graph.dominators.order)
@@ -46,20 +46,22 @@ def select_universally(procedure: Procedure, backend: Backend, later: Sequence[T
             return Verdict(OPTIMAL if is_whole else KEPT, f"nothing is better than -O2{part}", size)
         return Verdict(KEPT, f"nothing better was found{part} within the work limit", size)
 
-    judge = Judge(procedure, problem.graph, later, work)
-    is_optimal = judge.accepts(solution) and solution.is_optimal and is_whole
-    if not judge.winner and len(changes) > 1:
-        _try_parts(problem, model, changes, judge, work)
-    if not judge.winner:
+    profit = Profitability(procedure, problem.graph, later, work)
+    is_optimal = profit.accepts(solution) and solution.is_optimal and is_whole
+    if not profit.winner and len(changes) > 1:
+        _try_parts(problem, model, changes, profit, work)
+    if not profit.winner:
         return Verdict(KEPT, f"the solution{part} is no better after allocation", size)
-    vars(procedure).update(vars(judge.winner))
-    return Verdict(OPTIMAL if is_optimal else IMPROVED, f"{judge.ratio:.3f} of -O2's cost{part}", size)
+    vars(procedure).update(vars(profit.winner))
+    return Verdict(OPTIMAL if is_optimal else IMPROVED, f"{profit.ratio:.3f} of -O2's cost{part}", size)
 
 
-def _try_parts(problem: Problem, model: SelectionModel, changes: list[Change], judge: Judge, work: float) -> None:
+def _try_parts(
+    problem: Problem, model: SelectionModel, changes: list[Change], profit: Profitability, work: float
+) -> None:
     """Allocation undid some change, but others may be worth having without it."""
     placements = [each for each in problem.placements if each.is_incumbent]
-    suspects = [each for each in changes if not each.blocks.isdisjoint(judge.slower)]
+    suspects = [each for each in changes if not each.blocks.isdisjoint(profit.slower)]
     others = [each for each in changes if each not in suspects]
     trials = [[each] for each in changes]
     if suspects and len(others) > 1:
@@ -68,9 +70,9 @@ def _try_parts(problem: Problem, model: SelectionModel, changes: list[Change], j
         if not trials:
             return
         trial = trials.pop(0)
-        if (partial := model.evaluate(changed(placements, trial), work)) and judge.accepts(partial):
+        if (partial := model.evaluate(changed(placements, trial), work)) and profit.accepts(partial):
             placements, trials = partial.placements, [each for each in trials if each[0] not in trial]
 
 
-def lay_out_optimally(procedure: Procedure, backend: Backend, work: float) -> None:
-    lay_out_blocks(procedure, backend, lambda loops: reorder_blocks(procedure, backend, loops, work))
+def place_blocks_optimally(procedure: Procedure, backend: Backend, work: float) -> None:
+    place_blocks(procedure, backend, lambda loops: reorder_blocks(procedure, backend, loops, work))

@@ -9,7 +9,6 @@ from tests.support.running import TARGETS, backend
 from tests.support.stages import procedure_after
 from tiler.allocate.allocator import allocate
 from tiler.allocate.checker import AllocationError, check_allocation
-from tiler.allocate.splitting import copy_of
 from tiler.rtl.graph import Branch
 from tiler.rtl.terms import INTEGER, assign, leaves, number, substitute, substitute_reads
 from tiler.rtl.usage import usage
@@ -17,7 +16,7 @@ from tiler.rtl.usage import usage
 
 def allocation(target, count=44):
     original = procedure_after("peephole", crowded(count), target, 1)
-    allocated = copy_of(original)
+    allocated = original.copy()
     allocate(allocated, backend(target))
     check_allocation(original, allocated, backend(target))
     return original, allocated
@@ -47,7 +46,7 @@ def test_corruptions_are_caught(target, corrupt):
     places = [(label, index) for label, block in allocated.blocks.items() for index in range(len(block.body))]
     tried = caught = 0
     for label, index in random.sample(places, len(places)):
-        broken = copy_of(allocated)
+        broken = allocated.copy()
         body = broken.blocks[label].body
         changed = corrupt(body[index], broken, machine.conventions.allocatable[INTEGER], random)
         if changed and all(map(machine.recognizer.match, changed)) and tried < 12:

@@ -1,8 +1,8 @@
-"""Relays, on flow graphs alone: no shipped machine needs them below a megabyte of code."""
+"""Branch islands, on flow graphs alone: no shipped machine needs them below a megabyte of code."""
 
 import random
 
-from tiler.emit.branch_islands import add_relays
+from tiler.emit.branch_islands import add_branch_islands
 from tiler.rtl.graph import NATIVE, Block, Branch, Procedure
 from tiler.rtl.terms import BOOL, assign, number, temp, variable
 from tiler.support.diagnostics import Position
@@ -19,7 +19,7 @@ def test_every_edge_comes_within_reach_and_still_leads_to_the_same_code():
         procedure.blocks[label] = Block(label, body, Branch(variable("p", BOOL), *rng.sample(labels, 2)))
     before = {label: (block.body, block.exit.successors()) for label, block in procedure.blocks.items()}
 
-    add_relays(procedure, REACH, EXIT)
+    add_branch_islands(procedure, REACH, EXIT)
 
     blocks, starts, end = procedure.blocks, {}, 0
     for label, block in blocks.items():

@@ -8,7 +8,7 @@ from tests.support.random_graphs import TEMPS, procedure_of, random_graph
 from tests.support.running import backend
 from tests.support.term_notation import op
 from tiler.optimize.scalar.dead_code import remove_dead_code
-from tiler.optimize.scalar.simplify_cfg import clean_flow
+from tiler.optimize.scalar.simplify_cfg import simplify_cfg
 from tiler.optimize.scalar.webs import split_webs
 from tiler.rtl.evaluate import evaluate
 from tiler.rtl.graph import NATIVE, Block, Branch, Goto, Return, Unreachable, Value
@@ -37,7 +37,7 @@ def behaviour(procedure, arguments):
     return seen[:10]
 
 
-@pytest.mark.parametrize("improve", [remove_dead_code, clean_flow, split_webs])
+@pytest.mark.parametrize("improve", [remove_dead_code, simplify_cfg, split_webs])
 def test_behaviour_is_kept(improve):
     for seed in range(200):
         random = Random(seed)
@@ -81,7 +81,7 @@ def test_flow_is_threaded_and_merged_but_labels_in_use_stay():
         Block("lost", [store], Goto("next")),
     )
     procedure.addressed = {"named", "lost"}
-    clean_flow(procedure, backend("arm"))
+    simplify_cfg(procedure, backend("arm"))
     assert list(procedure.blocks) == ["entry", "named", "spin", "lost"]
     assert procedure.entry.body == [store, store]
     assert isinstance(procedure.blocks["lost"].exit, Unreachable)

@@ -10,16 +10,16 @@ from tests.support.running import backend
 from tests.tiler.optimize.test_cleaning import behaviour
 from tiler.analysis.intervals import Interval
 from tiler.analysis.ssa import Definitions
-from tiler.optimize.loop.licm import hoist_values
+from tiler.optimize.loop.licm import licm
 from tiler.optimize.loop.rotation import rotate_loops
 from tiler.optimize.scalar.constant_division import quotient_by
 from tiler.optimize.scalar.constant_multiplication import ChainSearch
-from tiler.optimize.scalar.forward_substitution import grow_trees
-from tiler.optimize.scalar.gvn import number_values
-from tiler.optimize.scalar.if_conversion import convert_to_selects
-from tiler.optimize.scalar.into_ssa import enter_ssa
+from tiler.optimize.scalar.forward_substitution import forward_substitute
+from tiler.optimize.scalar.gvn import gvn
+from tiler.optimize.scalar.if_conversion import if_convert
+from tiler.optimize.scalar.into_ssa import into_ssa
 from tiler.optimize.scalar.jump_threading import thread_jumps
-from tiler.optimize.scalar.out_of_ssa import leave_ssa
+from tiler.optimize.scalar.out_of_ssa import out_of_ssa
 from tiler.rtl.evaluate import evaluate
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import mask, number, temp
@@ -29,7 +29,7 @@ DATA = 'section "data" { align 8; table: word[] { 3, 4, 5, 6 }; }'
 
 
 def test_irreducible_graphs_keep_their_results():
-    passes = [thread_jumps, rotate_loops, enter_ssa, grow_trees, number_values, convert_to_selects, hoist_values]
+    passes = [thread_jumps, rotate_loops, into_ssa, forward_substitute, gvn, if_convert, licm]
     finished = 0
     for seed in range(300):
         random = Random(seed)
@@ -39,7 +39,7 @@ def test_irreducible_graphs_keep_their_results():
             block.body = [rtl for rtl in block.body if not usage(rtl).stores]
         if before := behaviour(procedure, arguments):
             finished += 1
-            for improve in (*passes, grow_trees, leave_ssa):
+            for improve in (*passes, forward_substitute, out_of_ssa):
                 improve(procedure, backend("arm"))
                 assert behaviour(procedure, arguments) == before, (seed, improve.__name__)
     assert finished > 50

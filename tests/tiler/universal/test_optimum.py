@@ -1,6 +1,6 @@
 """On tiny procedures the model's optimum is that of trying every cover, every placement and every block order.
 
-The judge here shares no constraint with the model. It walks a candidate's code and works out what is live.
+The evaluation here shares no constraint with the model. It walks a candidate's code and works out what is live.
 """
 
 from collections import defaultdict

@@ -42,7 +42,7 @@ class Stream:
 def reading_blocks(procedure: Procedure) -> Readers:
     readers: Readers = defaultdict(set)
     for label, block in procedure.blocks.items():
-        for term in (*block.body, *block.exit.operands()):
+        for term in block.terms():
             for temp in usage(term).temps_read:
                 readers[temp].add(label)
     return readers

@@ -11,12 +11,12 @@ from dataclasses import dataclass, field
 from tiler.analysis.aliases import is_always_valid, is_read_only
 from tiler.analysis.costs import operator_cost, register_counts, tile_cost
 from tiler.analysis.effects import sole_assignment
-from tiler.analysis.liveness import always_live, exit_usage, liveness, parameter_temps
+from tiler.analysis.liveness import always_live, exit_usage, liveness, written_temps
 from tiler.analysis.loops import Loop
 from tiler.analysis.pressure import Pressure
 from tiler.analysis.side_effects import disturbances, exiting_blocks, may_trap, references
 from tiler.optimize.edges import has_cycle, loops_with_preheaders, preheader
-from tiler.optimize.scalar.simplify_cfg import clean_flow
+from tiler.optimize.scalar.simplify_cfg import simplify_cfg
 from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.renaming import rename_block, renamed
 from tiler.rtl.terms import Term
@@ -30,15 +30,15 @@ _MOST_HOISTED = 64
 """From one loop. Each is live in all of its blocks, so without a limit liveness could be quadratic."""
 
 
-def hoist_values(procedure: Procedure, backend: Backend) -> None:
+def licm(procedure: Procedure, backend: Backend) -> None:
     if has_cycle(procedure):
         _Hoister(procedure, backend, is_tiled=False).run()
 
 
-def hoist_instructions(procedure: Procedure, backend: Backend) -> None:
+def machine_licm(procedure: Procedure, backend: Backend) -> None:
     if has_cycle(procedure):
         _Hoister(procedure, backend, is_tiled=True).run()
-        clean_flow(procedure, backend)
+        simplify_cfg(procedure, backend)
 
 
 @dataclass
@@ -64,9 +64,9 @@ class _Hoister:
         self._pressure = Pressure(procedure, loops, self._live)
         self._homes: dict[Term, list[str]] = defaultdict(list)
         for label, block in procedure.blocks.items():
-            for temp in parameter_temps(block) + [each for rtl in block.body for each in usage(rtl).temps_written]:
+            for temp in written_temps(block):
                 self._homes[temp].append(label)
-        self._twins: dict[Term, Term] = {}
+        self._duplicates: dict[Term, Term] = {}
         assignments = (sole_assignment(rtl) for block in procedure.blocks.values() for rtl in block.body)
         self._literal_addresses = {
             temp: value
@@ -80,11 +80,11 @@ class _Hoister:
             if before := preheader(self._procedure, self._loops, loop):
                 invariants = self._find(loop, before)
                 self._move(loop, before, invariants, self._choose(loop, before, invariants))
-        if self._twins:
-            for temp, twin in reversed(self._twins.items()):
-                self._twins[temp] = self._twins.get(twin, twin)
+        if self._duplicates:
+            for temp, first in reversed(self._duplicates.items()):
+                self._duplicates[temp] = self._duplicates.get(first, first)
             for block in self._procedure.blocks.values():
-                rename_block(block, self._twins)
+                rename_block(block, self._duplicates)
 
     def _find(self, loop: Loop, before: Block) -> dict[Term, _Invariant]:
         """By the first temporary that holds each."""
@@ -178,17 +178,17 @@ class _Hoister:
     def _move(self, loop: Loop, before: Block, invariants: dict[Term, _Invariant], chosen: set[Term]) -> None:
         if not chosen:
             return
-        twins = {name: temp for temp in invariants if temp in chosen for name in invariants[temp].names[1:]}
-        self._twins |= twins
+        duplicates = {name: temp for temp in invariants if temp in chosen for name in invariants[temp].names[1:]}
+        self._duplicates |= duplicates
         for temp, each in invariants.items():
             if temp in chosen:
-                before.body.append(renamed(each.rtl, twins))
+                before.body.append(renamed(each.rtl, duplicates))
                 self._homes[temp] = [before.label]
-        gone = chosen | twins.keys()
+        gone = chosen | duplicates.keys()
         for label in loop.own_blocks:
             block = self._procedure.blocks[label]
             block.body = [rtl for rtl in block.body if gone.isdisjoint(usage(rtl).temps_written)]
-            if twins:
-                rename_block(block, twins)
-        for name in twins:
+            if duplicates:
+                rename_block(block, duplicates)
+        for name in duplicates:
             self._homes[name] = [before.label, before.label]

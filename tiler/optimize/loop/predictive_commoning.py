@@ -14,7 +14,7 @@ from tiler.analysis.loops import Loops
 from tiler.analysis.side_effects import call_of, references
 from tiler.analysis.ssa import Definitions, statements
 from tiler.optimize.edges import has_cycle, preheader
-from tiler.optimize.scalar.gvn import number_values
+from tiler.optimize.scalar.gvn import gvn
 from tiler.rtl.graph import Block, Goto, Procedure
 from tiler.rtl.renaming import renamed
 from tiler.rtl.simplify import simplify
@@ -28,7 +28,7 @@ _DEEPEST = 4
 _ARITHMETIC = frozenset({"add", "sub", "shl", "mul"})
 
 
-def carry_loads(procedure: Procedure, backend: Backend) -> None:
+def predictive_commoning(procedure: Procedure, backend: Backend) -> None:
     if not has_cycle(procedure):
         return
     loops, definitions = Loops(procedure), Definitions(procedure)
@@ -41,7 +41,7 @@ def carry_loads(procedure: Procedure, backend: Backend) -> None:
             known = _known_at_end(_backward(procedure, loops, latch), exit_usage(test).temps_read, definitions, backend)
             changed |= _move_loads(procedure, header, [before, latch], known, definitions)
     if changed:
-        number_values(procedure, backend)
+        gvn(procedure, backend)
 
 
 def _backward(procedure: Procedure, loops: Loops, block: Block) -> Iterator[tuple[Term, ...]]:

@@ -14,7 +14,7 @@ from tiler.target.backend import Backend
 _MOST_VARIABLES = 4
 
 
-def promote_globals(procedure: Procedure, backend: Backend) -> None:
+def promote_scalars(procedure: Procedure, backend: Backend) -> None:
     if not any(map(_assigned_globals, procedure.blocks.values())) or not has_cycle(procedure):
         return
     loops = loops_with_preheaders(procedure)
@@ -50,8 +50,7 @@ def _promote(procedure: Procedure, loops: Loops, loop: Loop, before: Block) -> N
         return
     before.body += (assign(home, place) for place, home in homes.items())
     for block in blocks:
-        block.body = [substitute(rtl, homes) for rtl in block.body]
-        block.exit = block.exit.rewritten(lambda term: substitute(term, homes))
+        block.rewrite(lambda term: substitute(term, homes))
         for successor in dict.fromkeys(block.exit.successors()):
             if not loops.contains(loop, successor):
                 split_edge(procedure, block, successor).body += (assign(*pair) for pair in homes.items())

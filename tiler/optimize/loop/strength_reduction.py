@@ -18,7 +18,7 @@ from tiler.optimize.edges import has_cycle, preheader
 from tiler.optimize.loop.induction_rewriting import Stepping
 from tiler.optimize.loop.induction_uses import Access, Stream, Uses, reading_blocks
 from tiler.optimize.scalar.forward_substitution import remove_unused
-from tiler.optimize.scalar.gvn import number_values
+from tiler.optimize.scalar.gvn import gvn
 from tiler.rtl.graph import Block, Branch, Procedure
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
@@ -46,7 +46,7 @@ def reduce_strength(procedure: Procedure, backend: Backend) -> None:
                 changed |= stepping.finish()
     if changed:
         remove_unused(procedure)
-        number_values(procedure, backend)
+        gvn(procedure, backend)
 
 
 class _Reducer:

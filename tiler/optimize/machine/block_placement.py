@@ -4,14 +4,13 @@ Requires a procedure whose instructions are final. The busiest edges become fall
 remains is replaced by a copy of its target, if that is short.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
+from tiler.analysis.effects import inverted
 from tiler.analysis.loops import Loops
 from tiler.analysis.side_effects import call_of
-from tiler.optimize.scalar.simplify_cfg import clean_flow, remove_unreachable
+from tiler.optimize.scalar.simplify_cfg import remove_unreachable, simplify_cfg
 from tiler.rtl.graph import Block, Branch, Goto, Procedure
-from tiler.rtl.simplify import negate
-from tiler.rtl.terms import goto, symbol
 from tiler.target.backend import Backend
 
 _JUMP = 2.5
@@ -20,9 +19,9 @@ _LONGEST_COPY = 7
 _RAREST_COPY = 1 / 8
 
 
-def lay_out_blocks(procedure: Procedure, backend: Backend, reorder: Callable[[Loops], None] | None = None) -> None:
+def place_blocks(procedure: Procedure, backend: Backend, reorder: Callable[[Loops], None] | None = None) -> None:
     """`reorder` may improve on the greedy order before any block is copied."""
-    clean_flow(procedure, backend)
+    simplify_cfg(procedure, backend)
     if len(procedure.blocks) == 1:
         return
     loops = Loops(procedure)
@@ -30,7 +29,7 @@ def lay_out_blocks(procedure: Procedure, backend: Backend, reorder: Callable[[Lo
     if reorder:
         reorder(loops)
     origins = {label: label for label in procedure.blocks}
-    for block, following in _with_next(procedure):
+    for block, following in procedure.in_sequence():
         if loops.frequency[block.label] >= _RAREST_COPY:
             _replace_jump(procedure, block, following, origins)
     remove_unreachable(procedure)
@@ -41,10 +40,6 @@ def is_copied(target: Block, source: Block, loops: Loops) -> bool:
     """Whether a jump from one block to another would give way to a copy of the target."""
     is_short = len(target.body) < _LONGEST_COPY and not call_of(target.exit)
     return is_short and target is not source and loops.frequency[source.label] >= _RAREST_COPY
-
-
-def _with_next(procedure: Procedure) -> list[tuple[Block, str | None]]:
-    return list(zip(procedure.blocks.values(), [*list(procedure.blocks)[1:], None]))
 
 
 def order_greedily(procedure: Procedure, loops: Loops) -> None:
@@ -61,13 +56,17 @@ def order_greedily(procedure: Procedure, loops: Loops) -> None:
             placed.add(target)
             first, last = other_end[source], other_end[target]
             other_end[first], other_end[last] = last, first
-    order: dict[str, Block] = {}
-    for head in tree.order:
-        label = None if head in placed else head
+    procedure.blocks = {label: procedure.blocks[label] for label in chained(tree.order, following)} | procedure.blocks
+
+
+def chained(labels: list[str], following: dict[str, str]) -> Iterator[str]:
+    """The labels, in chains that fall through from each block to its `following`."""
+    entered = set(following.values())
+    for first in labels:
+        label = None if first in entered else first
         while label:
-            order[label] = procedure.blocks[label]
+            yield label
             label = following.get(label)
-    procedure.blocks = order | procedure.blocks
 
 
 def _gains(block: Block, loops: Loops) -> list[tuple[str, float]]:
@@ -98,13 +97,11 @@ def _replace_jump(procedure: Procedure, block: Block, following: str | None, ori
 def _place_jumps(procedure: Procedure, backend: Backend, loops: Loops, origins: dict[str, str]) -> None:
     """Where neither successor of a branch comes next, the less likely one pays for the jump."""
     blocks = []
-    for block, following in _with_next(procedure):
+    for block, following in procedure.in_sequence():
         blocks.append(block)
         if isinstance(branch := block.exit, Branch) and following not in branch.successors():
-            chance = loops.chance[origins[block.label], branch.if_true]
-            opposite = negate(branch.condition)
-            if chance < 1 / 2 and backend.recognizer.match(goto(symbol(block.label, backend.storage.word), opposite)):
-                branch = Branch(opposite, branch.if_false, branch.if_true)
+            if loops.chance[origins[block.label], branch.if_true] < 1 / 2:
+                branch = inverted(branch, backend) or branch
             blocks.append(Block(procedure.new_name(), [], Goto(branch.if_false)))
             block.exit = Branch(branch.condition, branch.if_true, blocks[-1].label)
     procedure.blocks = {block.label: block for block in blocks}

@@ -4,11 +4,11 @@ Requires a procedure whose instructions are final, and keeps the machine invaria
 instructions goes if the recognizer accepts each of them under the branch's condition.
 """
 
-from tiler.analysis.effects import is_marker, sole_assignment
-from tiler.optimize.scalar.simplify_cfg import clean_flow
+from tiler.analysis.effects import condition_toward, is_marker, sole_assignment
+from tiler.analysis.hammocks import hammock_at
+from tiler.optimize.scalar.simplify_cfg import simplify_cfg
 from tiler.rtl.graph import Block, Branch, Goto, Procedure
 from tiler.rtl.operators import apply
-from tiler.rtl.simplify import negate
 from tiler.rtl.terms import Term, assign, effect, parallel
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
@@ -17,26 +17,15 @@ _MOST_GUARDED = (2, 4)
 """With one arm, and with two."""
 
 
-def guard_instructions(procedure: Procedure, backend: Backend) -> None:
-    clean_flow(procedure, backend)
+def predicate(procedure: Procedure, backend: Backend) -> None:
+    simplify_cfg(procedure, backend)
     predecessors = procedure.predecessors()
-
-    def rejoins(label: str) -> str | None:
-        leaving = procedure.blocks[label].exit
-        return leaving.target if isinstance(leaving, Goto) and len(predecessors[label]) == 1 else None
-
     for block in procedure.blocks.values():
-        if not isinstance(branch := block.exit, Branch):
-            continue
-        first, second = branch.successors()
-        join = first if rejoins(second) == first else rejoins(first)
-        if join is None or (second != join and rejoins(second) != join):
-            continue
-        arms = [(procedure.blocks[first], branch.condition), (procedure.blocks[second], negate(branch.condition))]
-        code = _guarded([(arm, condition) for arm, condition in arms if arm.label != join], backend)
-        if code is not None:
-            block.body += code
-            block.exit = Goto(join)
+        if isinstance(branch := block.exit, Branch) and (hammock := hammock_at(block, procedure, predecessors)):
+            code = _guarded([(procedure.blocks[arm], condition_toward(branch, arm)) for arm in hammock.arms], backend)
+            if code is not None:
+                block.body += code
+                block.exit = Goto(hammock.join)
 
 
 def _guarded(arms: list[tuple[Block, Term]], backend: Backend) -> list[Term] | None:

@@ -11,10 +11,11 @@ from typing import NamedTuple
 from tiler.analysis.addressing import Addressing
 from tiler.analysis.side_effects import references
 from tiler.analysis.ssa import Definitions
+from tiler.rtl.constants import split_offset
 from tiler.rtl.graph import Procedure
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
-from tiler.rtl.terms import Term, assign, frame, number, signed, with_args
+from tiler.rtl.terms import Term, assign, frame, number, with_args
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
 
@@ -28,19 +29,18 @@ class _Parts(NamedTuple):
     offset: int
 
 
-def choose_bases(procedure: Procedure, backend: Backend) -> None:
+def share_base_addresses(procedure: Procedure, backend: Backend) -> None:
     word, addressing = backend.storage.word, Addressing(backend)
     if addressing.takes_symbols():
         return
     definitions = Definitions(procedure).value
     parts: dict[Term, _Parts] = {}
     offsets: dict[tuple[Term, Term], dict[int, None]] = defaultdict(dict)
-    for block in procedure.blocks.values():
-        for term in (*block.body, *block.exit.operands()):
-            for reference in references(term):
-                if found := _take_apart(reference.args[0], definitions):
-                    parts[reference] = found
-                    offsets[found.base, found.rest][found.offset] = None
+    for term in procedure.terms():
+        for reference in references(term):
+            if found := _take_apart(reference.args[0], definitions):
+                parts[reference] = found
+                offsets[found.base, found.rest][found.offset] = None
 
     def based(term: Term) -> Term:
         if not (usage(term).loads or usage(term).stores):
@@ -70,9 +70,7 @@ def choose_bases(procedure: Procedure, backend: Backend) -> None:
 def _take_apart(address: Term, definitions: dict[Term, Term]) -> _Parts | None:
     word = address.width
     index, constant = (number(0, word), address) if address.is_constant or address.op != "add" else address.args
-    offset = 0
-    if constant.op == "add" and constant.args[1].op == "number":
-        constant, offset = constant.args[0], signed(constant.args[1].value, word)
+    constant, offset = split_offset(constant)
     if constant.op == "symbol":
         return _Parts(constant, index, offset)
     if constant.op == "late" and index.op != "frame" and (rest := _without_frame(index, definitions, _DEEPEST_SUM)):

@@ -7,7 +7,7 @@ replacement. A remainder is taken from its quotient where the machine does that 
 from tiler.analysis.costs import operator_cost, tile_cost
 from tiler.analysis.intervals import Interval, Intervals
 from tiler.analysis.ssa import Definitions, is_atom, statements
-from tiler.optimize.scalar.gvn import number_values
+from tiler.optimize.scalar.gvn import gvn
 from tiler.rtl.graph import Branch, Procedure
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
@@ -18,7 +18,7 @@ _QUOTIENTS: dict[Op, Op] = {"rem": "quot", "mod": "div", "modu": "divu"}
 _DIVISIONS = {*_QUOTIENTS, *_QUOTIENTS.values()}
 
 
-def expand_divisions(procedure: Procedure, backend: Backend) -> None:
+def expand_constant_divisions(procedure: Procedure, backend: Backend) -> None:
     blocks = procedure.blocks.values()
     found = [
         (block, index, location, value)
@@ -35,7 +35,7 @@ def expand_divisions(procedure: Procedure, backend: Backend) -> None:
             block.exit = block.exit.rewritten(lambda condition: _test_of_low_bits(condition, definitions))
     for block, index, location, value in found:
         block.body[index] = assign(location, _cheapest(value, intervals.of(value.args[0], block.label), backend))
-    number_values(procedure, backend)
+    gvn(procedure, backend)
 
 
 def _test_of_low_bits(condition: Term, definitions: dict[Term, Term]) -> Term:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from tiler.analysis.costs import instruction_cost, placeholder, tile_cost
 from tiler.analysis.ssa import statements
-from tiler.optimize.scalar.gvn import number_values
+from tiler.optimize.scalar.gvn import gvn
 from tiler.rtl.graph import Procedure
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import Term, assign, number, signed, substitute
@@ -26,7 +26,7 @@ class Chain(NamedTuple):
     product: Term
 
 
-def expand_products(procedure: Procedure, backend: Backend) -> None:
+def expand_constant_multiplications(procedure: Procedure, backend: Backend) -> None:
     search, changed = ChainSearch(backend), False
     x, y, z = (placeholder(index, backend) for index in (1, 2, 3))
     values = [value for block in procedure.blocks.values() for _, value in statements(block)]
@@ -42,7 +42,7 @@ def expand_products(procedure: Procedure, backend: Backend) -> None:
                 if chain := search.cheapest(signed(factor.value, factor.width), limit):
                     block.body[index], changed = assign(location, substitute(chain.product, {search.x: x})), True
     if changed:
-        number_values(procedure, backend)
+        gvn(procedure, backend)
 
 
 class ChainSearch:

@@ -5,8 +5,9 @@ itself round a loop. An RTL that was one instruction stays one: it loses a dead 
 recognizer accepts the rest.
 """
 
+from tiler.analysis.dataflow import solve_backward
 from tiler.analysis.effects import is_marker
-from tiler.analysis.liveness import NO_TEMPS, always_live, exit_usage, live_out_of, parameter_temps, solve_backward
+from tiler.analysis.liveness import NO_TEMPS, always_live, exit_usage, live_out_of, parameter_temps
 from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.terms import Term, parallel
 from tiler.rtl.usage import usage

@@ -9,7 +9,7 @@ from collections import Counter
 from functools import cache
 
 from tiler.analysis.side_effects import FLOAT_RESULTS, LAZY
-from tiler.analysis.ssa import Definitions, count_uses, statements
+from tiler.analysis.ssa import Definitions, statements
 from tiler.rtl.graph import Block, Branch, Procedure
 from tiler.rtl.operators import OPERATORS
 from tiler.rtl.renaming import renamed
@@ -21,9 +21,10 @@ from tiler.target.backend import Backend
 _TALLEST = 8
 
 
-def grow_trees(procedure: Procedure, backend: Backend) -> None:
+def forward_substitute(procedure: Procedure, backend: Backend) -> None:
     remove_unused(procedure)
-    carried, uses = Definitions(procedure).carried, count_uses(procedure)
+    carried = Definitions(procedure).carried
+    uses = Counter(temp for term in procedure.terms() for temp in usage(term).temps_read)
     handed_on = {value for values in carried.values() for value in values.values()}
     for block in procedure.blocks.values():
         _postpone_steps(block, handed_on)

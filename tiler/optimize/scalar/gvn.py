@@ -17,7 +17,7 @@ from tiler.rtl.terms import Term, assign
 from tiler.target.backend import Backend
 
 
-def number_values(procedure: Procedure, backend: Backend) -> None:
+def gvn(procedure: Procedure, backend: Backend) -> None:
     _Numbering(procedure, backend).run()
     remove_unreachable(procedure)
     merge_blocks(procedure)

@@ -5,9 +5,10 @@ the same variables, and perhaps the same place in memory, and the machine's tile
 """
 
 from tiler.analysis.costs import operator_cost, tile_cost
+from tiler.analysis.hammocks import hammock_at
 from tiler.analysis.side_effects import may_trap
 from tiler.analysis.ssa import Definitions, is_atom, statements
-from tiler.optimize.scalar.gvn import number_values
+from tiler.optimize.scalar.gvn import gvn
 from tiler.optimize.scalar.simplify_cfg import remove_unreachable
 from tiler.rtl.graph import Block, Branch, Goto, Procedure
 from tiler.rtl.operators import apply
@@ -22,23 +23,19 @@ _DEAREST = 3
 _LONGEST_ARM = 8
 
 
-def convert_to_selects(procedure: Procedure, backend: Backend) -> None:
+def if_convert(procedure: Procedure, backend: Backend) -> None:
     converter, predecessors = _Converter(Definitions(procedure), backend), procedure.predecessors()
     changed = False
     for block in procedure.blocks.values():
-        branch = block.exit
-        if not isinstance(branch, Branch) or branch.if_true == branch.if_false:
-            continue
-        arms = [procedure.blocks[label] for label in branch.successors()]
-        rejoin = isinstance(arms[0].exit, Goto) and arms[0].exit == arms[1].exit
-        if rejoin and all(len(predecessors[arm.label]) == 1 for arm in arms):
-            code = converter.straight(branch.condition, arms)
+        hammock = hammock_at(block, procedure, predecessors)
+        if isinstance(block.exit, Branch) and hammock and len(hammock.arms) == 2:
+            code = converter.straight(block.exit.condition, [procedure.blocks[arm] for arm in hammock.arms])
             if code is not None:
                 block.body += code
-                block.exit, changed = arms[0].exit, True
+                block.exit, changed = Goto(hammock.join), True
     if changed:
         remove_unreachable(procedure)
-        number_values(procedure, backend)
+        gvn(procedure, backend)
 
 
 class _Converter:

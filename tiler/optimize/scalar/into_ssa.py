@@ -3,10 +3,7 @@
 Requires a widened procedure. Leaves the form of `analysis/ssa.py`, with copies and constants propagated.
 """
 
-from collections import defaultdict
-
-from tiler.analysis.dominators import Dominators
-from tiler.analysis.liveness import live_temps, parameter_temps
+from tiler.analysis.phi_placement import place_phis
 from tiler.analysis.ssa import can_replace, statements
 from tiler.optimize.edges import loops_with_preheaders, split_edge
 from tiler.optimize.scalar.simplify_cfg import remove_unreachable
@@ -18,11 +15,10 @@ from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
 
 
-def enter_ssa(procedure: Procedure, backend: Backend) -> None:
+def into_ssa(procedure: Procedure, backend: Backend) -> None:
     remove_unreachable(procedure)
     tree = loops_with_preheaders(procedure).dominators
-    carriers = _place_carriers(procedure, tree)
-    renamer = _Renamer(procedure, carriers)
+    renamer = _Renamer(procedure, place_phis(procedure, tree))
     stack: list[str | list[tuple[Term, Term | None]]] = [procedure.entry.label]
     while stack:
         task = stack.pop()
@@ -31,29 +27,6 @@ def enter_ssa(procedure: Procedure, backend: Backend) -> None:
             stack += reversed(tree.children[task])
         else:
             renamer.restore(task)
-
-
-def _place_carriers(procedure: Procedure, tree: Dominators) -> dict[str, dict[Term, Term]]:
-    """For each join, a carrier for each live variable that has several definitions there."""
-    frontiers = tree.frontiers()
-    carriers: dict[str, dict[Term, Term]] = defaultdict(dict)
-    if not any(frontiers.values()):
-        return carriers
-    sites: dict[Term, dict[str, None]] = defaultdict(dict)
-    for label in tree.order:
-        block = procedure.blocks[label]
-        for temp in parameter_temps(block) + [each for rtl in block.body for each in usage(rtl).temps_written]:
-            sites[temp][label] = None
-    live_in, _ = live_temps(procedure)
-    for temp, labels in sites.items():
-        waiting = list(labels)
-        for label in waiting:
-            for join in frontiers[label]:
-                if temp in live_in[join] and temp not in carriers[join]:
-                    carriers[join][temp] = procedure.new_temp(temp.width, temp.bank)
-                    if join not in labels:
-                        waiting.append(join)
-    return carriers
 
 
 class _Renamer:

@@ -6,7 +6,7 @@ variables of front ends, and of inlined predicates.
 """
 
 from tiler.optimize.edges import can_redirect, split_edge
-from tiler.optimize.scalar.simplify_cfg import clean_flow
+from tiler.optimize.scalar.simplify_cfg import simplify_cfg
 from tiler.rtl.graph import Block, Branch, Goto, Procedure
 from tiler.rtl.renaming import renamed
 from tiler.rtl.simplify import simplify
@@ -22,7 +22,7 @@ _LOOK_BACK = 8
 
 
 def thread_jumps(procedure: Procedure, backend: Backend) -> None:
-    clean_flow(procedure, backend)
+    simplify_cfg(procedure, backend)
     order = procedure.reverse_postorder()
     rank = {block.label: index for index, block in enumerate(order)}
     predecessors = procedure.predecessors()
@@ -47,7 +47,7 @@ def thread_jumps(procedure: Procedure, backend: Backend) -> None:
                     predecessors[copy.exit.target].append(copy.label)
                     skipped[copy.label] = skipped.get(source.label, 0) + 1
     if skipped:
-        clean_flow(procedure, backend)
+        simplify_cfg(procedure, backend)
 
 
 def _recent(procedure: Procedure, predecessors: dict[str, list[str]], block: Block) -> list[Term]:

@@ -6,11 +6,12 @@ in it is passed on or indexed, all of it stays in memory. So it does if the run-
 
 from collections import Counter, defaultdict
 
-from tiler.analysis.liveness import parameter_temps
+from tiler.analysis.liveness import written_temps
+from tiler.rtl.constants import split_offset
 from tiler.rtl.graph import Call, Procedure
 from tiler.rtl.renaming import renamed
 from tiler.rtl.simplify import simplify
-from tiler.rtl.terms import Term, assign, number, signed, substitute
+from tiler.rtl.terms import Term, assign, number, substitute
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
 
@@ -18,7 +19,7 @@ Cell = tuple[int, int]
 """The first byte, and the one after the last."""
 
 
-def promote_stack_data(procedure: Procedure, backend: Backend) -> None:
+def mem2reg(procedure: Procedure, backend: Backend) -> None:
     blocks = procedure.blocks.values()
     if not procedure.slots or (procedure.may_be_walked and any(isinstance(each.exit, Call) for each in blocks)):
         return
@@ -33,28 +34,22 @@ def promote_stack_data(procedure: Procedure, backend: Backend) -> None:
             procedure.slots[slot] = procedure.slots[slot]._replace(size=0)
     if homes:
         for block in blocks:
-            block.body = [substitute(rtl, homes) for rtl in block.body]
-            block.exit = block.exit.rewritten(lambda term: substitute(term, homes))
+            block.rewrite(lambda term: substitute(term, homes))
         # Bytes that were never written may still be copied about.
         procedure.entry.body[:0] = [assign(home, number(0, home.width)) for home in dict.fromkeys(homes.values())]
 
 
-def place_in_slot(address: Term) -> tuple[str, int] | None:
+def _place_in_slot(address: Term) -> tuple[str, int] | None:
     """The slot and offset of an address in normal form."""
     if address.op != "add" or address.args[0].op != "frame":
         return None
-    slot, offset = address.args[1], 0
-    if slot.op == "add" and slot.args[1].op == "number":
-        slot, offset = slot.args[0], signed(slot.args[1].value, slot.width)
+    slot, offset = split_offset(address.args[1])
     return (slot.name, offset) if slot.op == "late" else None
 
 
 def _propagate_addresses(procedure: Procedure) -> None:
     """Simplify, and replace each temporary that only ever holds one address in the frame."""
-    definitions: Counter[Term] = Counter()
-    for block in procedure.blocks.values():
-        definitions.update(parameter_temps(block))
-        definitions.update(temp for rtl in block.body for temp in usage(rtl).temps_written)
+    definitions = Counter(temp for block in procedure.blocks.values() for temp in written_temps(block))
     addresses: dict[Term, Term] = {}
 
     def resolved(term: Term) -> Term:
@@ -65,7 +60,7 @@ def _propagate_addresses(procedure: Procedure) -> None:
         kept = []
         for rtl in block.body:
             location, value = rtl.args[0].args
-            if definitions[location] == 1 and place_in_slot(resolved(value)):
+            if definitions[location] == 1 and _place_in_slot(resolved(value)):
                 addresses[location] = resolved(value)
             else:
                 kept.append(rtl)
@@ -79,14 +74,13 @@ def _private_cells(procedure: Procedure) -> dict[str, dict[Cell, list[Term]]]:
     """The references to each slot that is mentioned in no other way."""
     cells: dict[str, dict[Cell, list[Term]]] = defaultdict(lambda: defaultdict(list))
     escaped = set(procedure.continuations.values())
-    stack = [term for block in procedure.blocks.values() for term in (*block.body, *block.exit.operands())]
-    seen = set()
+    stack, seen = procedure.terms(), set()
     while stack:
         term = stack.pop()
         if term in seen:
             continue
         seen.add(term)
-        if term.op == "memory" and (place := place_in_slot(term.args[0])):
+        if term.op == "memory" and (place := _place_in_slot(term.args[0])):
             cells[place[0]][place[1], place[1] + term.width // 8].append(term)
         elif term.op == "late":
             escaped.add(term.name)

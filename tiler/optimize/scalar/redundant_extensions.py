@@ -6,7 +6,7 @@ to change nothing, and makes a division of what is never negative an unsigned on
 
 from tiler.analysis.intervals import Interval, Intervals
 from tiler.analysis.ssa import statements
-from tiler.optimize.scalar.gvn import number_values
+from tiler.optimize.scalar.gvn import gvn
 from tiler.rtl.graph import Procedure
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import Op, Term, assign, mask
@@ -15,7 +15,7 @@ from tiler.target.backend import Backend
 _UNSIGNED: dict[Op, Op] = {"quot": "divu", "div": "divu", "rem": "modu", "mod": "modu"}
 
 
-def remove_extensions(procedure: Procedure, backend: Backend) -> None:
+def remove_redundant_extensions(procedure: Procedure, backend: Backend) -> None:
     word = backend.storage.word
     candidates = [
         (block, index, location, value)
@@ -31,7 +31,7 @@ def remove_extensions(procedure: Procedure, backend: Backend) -> None:
         if plainer := _plainer(value, intervals, block.label):
             block.body[index], changed = assign(location, plainer), True
     if changed:
-        number_values(procedure, backend)
+        gvn(procedure, backend)
 
 
 def _is_candidate(value: Term) -> bool:

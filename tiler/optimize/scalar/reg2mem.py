@@ -13,7 +13,7 @@ from tiler.analysis.liveness import exit_usage, parameter_temps
 from tiler.analysis.loops import Loops
 from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.renaming import mentioned, renamed
-from tiler.rtl.terms import Term, assign, memory, slot_address, substitute_reads
+from tiler.rtl.terms import Term, assign, substitute_reads
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
 
@@ -31,16 +31,14 @@ class _Variable:
     """By block."""
 
 
-def demote_variables(procedure: Procedure, backend: Backend) -> None:
+def reg2mem(procedure: Procedure, backend: Backend) -> None:
     if len(procedure.blocks) * procedure.temp_count <= _AFFORDABLE:
         return
     variables = _crossing_variables(procedure)
     if len(procedure.blocks) * len(variables) <= _AFFORDABLE or len(variables) <= _SURPLUS:
         return
-    homes = {}
-    for temp in _surplus(procedure, backend, variables):
-        slot = procedure.new_slot(temp.width // 8, temp.width // 8)
-        homes[temp] = memory(slot_address(slot, backend.storage.word), temp.width)
+    surplus = _surplus(procedure, backend, variables)
+    homes = {temp: procedure.new_home(temp.width, backend.storage.word) for temp in surplus}
     for block in procedure.blocks.values() if homes else ():
         _rewrite(procedure, block, homes)
 

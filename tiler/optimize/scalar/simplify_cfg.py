@@ -10,7 +10,7 @@ from tiler.rtl.terms import FALSE, TRUE
 from tiler.target.backend import Backend
 
 
-def clean_flow(procedure: Procedure, backend: Backend) -> None:
+def simplify_cfg(procedure: Procedure, backend: Backend) -> None:
     _thread_gotos(procedure)
     remove_unreachable(procedure)
     merge_blocks(procedure)

@@ -13,7 +13,7 @@ _FURTHEST = 4
 """How many blocks may lie between a call and its return."""
 
 
-def loop_tail_calls(procedure: Procedure, backend: Backend) -> None:
+def eliminate_tail_recursion(procedure: Procedure, backend: Backend) -> None:
     calls = [(block, call) for block in procedure.blocks.values() if (call := _call_of_self(procedure, block))]
     if not calls:
         return

@@ -60,8 +60,8 @@ class Values:
         first, *others = dict.fromkeys(each for each in arriving if each is not temp)
         if not others and first is not carrier and can_replace(first, temp.bank):
             self._replacements[temp] = first
-        elif twin := self._find((self._label, temp.bank, arriving)):
-            self._replacements[temp] = twin
+        elif same := self._find((self._label, temp.bank, arriving)):
+            self._replacements[temp] = same
         else:
             self._table[self._label, temp.bank, arriving] = temp, self._label
             self._body.append(assign(temp, carrier))

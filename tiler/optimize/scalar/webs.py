@@ -6,11 +6,12 @@ variable that is reused for unrelated values becomes several, most of them defin
 
 from collections import Counter
 
-from tiler.analysis.liveness import live_temps, parameter_temps
+from tiler.analysis.liveness import live_temps, written_temps
 from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.renaming import in_order, renamed
 from tiler.rtl.terms import Term, effect, parallel, substitute_reads
 from tiler.rtl.usage import usage
+from tiler.support.union_find import UnionFind
 from tiler.target.backend import Backend
 
 _MOST_LIVE = 40
@@ -22,7 +23,7 @@ Crossing = tuple[str, Term]
 
 def split_webs(procedure: Procedure, backend: Backend) -> None:
     blocks = procedure.blocks.values()
-    definitions = {block.label: _definitions(block) for block in blocks}
+    definitions = {block.label: written_temps(block) for block in blocks}
     counts = Counter(temp for each in definitions.values() for temp in each)
     reused = frozenset(temp for temp, count in counts.items() if count > 1)
     if not reused:
@@ -47,16 +48,10 @@ def split_webs(procedure: Procedure, backend: Backend) -> None:
         _rename(block, Counter(each for each in definitions[block.label] if each in reused), entering, leaving, webs)
 
 
-def _definitions(block: Block) -> list[Term]:
-    return parameter_temps(block) + [temp for rtl in block.body for temp in usage(rtl).temps_written]
-
-
 class _Webs:
-    """Union and find over crossings."""
-
     def __init__(self, procedure: Procedure) -> None:
         self._procedure = procedure
-        self._parents: dict[Crossing, Crossing] = {}
+        self._crossings = UnionFind[Crossing]()
         self._names: dict[Crossing, Term] = {}
         self._named: set[Term] = set()
 
@@ -68,13 +63,11 @@ class _Webs:
             for temp in reused & temps_in[successor]:
                 crossing = (successor, temp)
                 source = first.setdefault(temp, crossing) if temp in defined else (block.label, temp)
-                root, other = self._find(source), self._find(crossing)
-                if root != other:
-                    self._parents[other] = root
+                self._crossings.union(crossing, source)
 
     def name(self, crossing: Crossing) -> Term:
         """The first web of a temporary keeps its name, and so do the RTLs that mention it."""
-        root, temp = self._find(crossing), crossing[1]
+        root, temp = self._crossings.find(crossing), crossing[1]
         if root not in self._names:
             self._names[root] = self.fresh(temp) if temp in self._named else temp
             self._named.add(temp)
@@ -82,12 +75,6 @@ class _Webs:
 
     def fresh(self, temp: Term) -> Term:
         return self._procedure.new_temp(temp.width, temp.bank)
-
-    def _find(self, crossing: Crossing) -> Crossing:
-        parents = self._parents
-        while (parent := parents.get(crossing)) is not None:
-            parents[crossing] = crossing = parents.get(parent, parent)
-        return crossing
 
 
 def _rename(

@@ -6,12 +6,12 @@ One that is no longer mentioned anywhere is dropped.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from tiler.analysis.liveness import parameter_temps
 from tiler.rtl.graph import Block, Call, ComputedGoto, Exit, Goto, Invocation, Procedure, Return, Value
 from tiler.rtl.renaming import mentioned
-from tiler.rtl.terms import Term, assign, late, substitute
+from tiler.rtl.terms import Term, assign, late, leaves, parallel, substitute
 from tiler.rtl.unit import Unit
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
@@ -34,16 +34,16 @@ def inline_leaves(unit: Unit, backend: Backend) -> None:
             obstacles[procedure.name] += isinstance(block.exit, Invocation | ComputedGoto)
             if isinstance(block.exit, Call) and block.exit.callee.op == "symbol":
                 sites[block.exit.callee.name].append((procedure, block))
-    leaves = [each for each in unit.procedures if not obstacles[each.name]]
+    waiting = [each for each in unit.procedures if not obstacles[each.name]]
     inlined = set()
-    for leaf in leaves:
+    for leaf in waiting:
         if sites[leaf.name] and _is_worthwhile(leaf, len(sites[leaf.name])):
             for caller, block in sites[leaf.name]:
                 if _inline(leaf, caller, block):
                     inlined.add(leaf.name)
                     obstacles[caller.name] -= 1
                     if not obstacles[caller.name]:
-                        leaves.append(caller)
+                        waiting.append(caller)
     if inlined:
         inlined.difference_update(_symbols(unit))
         unit.procedures = [each for each in unit.procedures if each.name not in inlined]
@@ -60,7 +60,7 @@ def pass_alike(given: Sequence[Value], taken: Sequence[Value]) -> bool:
 def _is_worthwhile(leaf: Procedure, calls: int) -> bool:
     if leaf.addressed or leaf.continuations or sum(each.size for each in leaf.slots.values()) > _MOST_STACK_DATA:
         return False
-    size = len(leaf.blocks) // 2 + sum(map(_operators, _terms(leaf)))
+    size = len(leaf.blocks) // 2 + sum(map(_operators, leaf.terms()))
     return size <= _TINY or (size <= _LARGEST and size * (calls - 1) <= _GROWTH)
 
 
@@ -69,12 +69,6 @@ def _operators(term: Term) -> int:
     if not term.args or term.is_constant or (term.op == "memory" and not usage(term).temps_read):
         return 0
     return (term.op not in ("rtl", "set")) + sum(map(_operators, term.args))
-
-
-def _terms(procedure: Procedure) -> Iterator[Term]:
-    for block in procedure.blocks.values():
-        yield from block.body
-        yield from block.exit.operands()
 
 
 def _fits(call: Call, leaf: Procedure, results: tuple[Value, ...]) -> bool:
@@ -94,7 +88,7 @@ def _inline(leaf: Procedure, caller: Procedure, site: Block) -> bool:
         return False
     after = caller.blocks[call.returns_to]
     labels = {label: caller.new_name() for label in leaf.blocks}
-    temps = parameter_temps(leaf.entry) + [temp for term in _terms(leaf) for temp in mentioned(term)]
+    temps = parameter_temps(leaf.entry) + [temp for term in leaf.terms() for temp in mentioned(term)]
     names = {temp: caller.new_temp(temp.width) for temp in dict.fromkeys(temps)}
     word = call.callee.width
     names |= {late(name, word): late(caller.new_slot(*slot), word) for name, slot in leaf.slots.items()}
@@ -114,19 +108,9 @@ def _inline(leaf: Procedure, caller: Procedure, site: Block) -> bool:
     return True
 
 
-def _symbols(unit: Unit) -> Iterator[str]:
-    yield from unit.exports.values()
-    stack = [datum for data in unit.sections.values() for datum in data if isinstance(datum, Term)]
+def _symbols(unit: Unit) -> list[str]:
+    terms = [datum for data in unit.sections.values() for datum in data if isinstance(datum, Term)]
     for procedure in unit.procedures:
-        stack += _terms(procedure)
-        for block in procedure.blocks.values():
-            if isinstance(block.exit, Call):
-                stack += (value for _, value in block.exit.spans)
-    seen = set()
-    while stack:
-        term = stack.pop()
-        if term not in seen:
-            seen.add(term)
-            stack += term.args
-            if term.op == "symbol":
-                yield term.name
+        calls = [block.exit for block in procedure.blocks.values() if isinstance(block.exit, Call)]
+        terms += procedure.terms() + [value for call in calls for _, value in call.spans]
+    return [*unit.exports.values(), *(each.name for each in leaves(parallel(dict.fromkeys(terms)), "symbol"))]

@@ -16,7 +16,7 @@ _MOST_ENTRIES_A_CASE = 4
 _MOST_GOTOS = 4
 
 
-def tabulate_chains(unit: Unit, backend: Backend) -> None:
+def make_jump_tables(unit: Unit, backend: Backend) -> None:
     tables: list[Datum] = []
     for procedure in unit.procedures:
         absorbed: set[str] = set()

@@ -32,7 +32,7 @@ class _Place(NamedTuple):
     """Of the data from this label to the next one."""
 
 
-def anchor_data(unit: Unit, backend: Backend) -> None:
+def add_section_anchors(unit: Unit, backend: Backend) -> None:
     places: dict[str, _Place] = {}
     for data in unit.sections.values():
         for is_padding, run in groupby(data, lambda datum: isinstance(datum, Align) and datum.boundary > _ALIGNED):
@@ -55,8 +55,7 @@ def anchor_data(unit: Unit, backend: Backend) -> None:
 
     for procedure in unit.procedures:
         for block in procedure.blocks.values():
-            block.body = list(map(anchored, block.body))
-            block.exit = block.exit.rewritten(anchored)
+            block.rewrite(anchored)
     for data in unit.sections.values():
         data[:] = [each for datum in data for each in _with_anchor(datum, used)]
 

@@ -1,4 +1,4 @@
-"""Laws of arithmetic that offer the model other operations. None is applied: the solver sees what each would cost."""
+"""Laws of arithmetic that give the model other operations. None is applied: the solver sees what each would cost."""
 
 from collections.abc import Iterator
 
@@ -25,7 +25,7 @@ def restatements(graph: FunctionGraph, meanings: Meanings, operation: Operation,
         if term.op == "or":
             yield from _as_insertion(meanings, term)
         if loop and _wants_register(graph, meanings, value, term):
-            yield with_args(term, (term.args[0], graph.offer(graph.numbered(term.args[1], INTEGER), operation)))
+            yield with_args(term, (term.args[0], graph.value_before(term.args[1], operation)))
 
 
 def _into_selection(meanings: Meanings, term: Term) -> Iterator[Term]:

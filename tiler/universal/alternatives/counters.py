@@ -1,6 +1,6 @@
-"""Offering a counter that ends at zero, so that the instruction that steps it can also test it.
+"""A counter that ends at zero, so that the instruction that steps it can also test it.
 
-A variable that a loop compares with a limit gets a twin that is less by that limit. Whatever else needs the
+A variable that a loop compares with a limit gets a derived variable that is less by that limit. Whatever else needs the
 variable must add the limit back, which an address can often do for nothing.
 """
 
@@ -13,7 +13,7 @@ from tiler.rtl.graph import Branch
 from tiler.rtl.operators import MIRRORED, SIGNED, apply
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import Op, Term, number
-from tiler.universal.alternatives.derived_induction import Array, Twins, indexings, is_fixed, phi_under
+from tiler.universal.alternatives.derived_induction import Array, DerivedVariable, indexings, is_fixed, phi_under
 from tiler.universal.alternatives.equalities import flattened, retested, sole_test
 from tiler.universal.graph.function_graph import LAST, FunctionGraph, Operation
 from tiler.universal.graph.meanings import Meanings
@@ -42,23 +42,24 @@ class _Count(NamedTuple):
 
 def add_counters(graph: FunctionGraph, meanings: Meanings, ranges: Ranges, operations: list[Operation]) -> None:
     phis, frequency = {each.phi: each for each in operations if each.phi}, graph.loops.frequency
-    zero, made = number(0, graph.backend.storage.word), list[tuple[Term, Twins]]()
+    zero, made = number(0, graph.backend.storage.word), list[tuple[Term, DerivedVariable]]()
     for branch, loop in sorted(_ways_out(graph, operations), key=lambda each: -frequency[each[0].home.block]):
         found = sole_test(meanings, branch.variants[0])
         count = found and _count(graph, meanings, ranges, phis, loop, branch, found[1])
         if not found or not count:
             continue
-        twins = next((each for limit, each in made if limit is count.limit and count.phi in each.phis), None)
-        if not twins and len(made) < _MOST_COUNTERS:
-            twins = Twins(graph, meanings, phis, Array(loop, simplify(apply("neg", count.limit)), zero), zero)
-            made.append((count.limit, twins))
-        if twins:
-            comparison = apply(count.op, twins.twin(count.stepped, branch), zero)
-            twins.finish()
+        variable = next((each for limit, each in made if limit is count.limit and count.phi in each.phis), None)
+        if not variable and len(made) < _MOST_COUNTERS:
+            array = Array(loop, simplify(apply("neg", count.limit)), zero)
+            variable = DerivedVariable(graph, meanings, phis, array, zero)
+            made.append((count.limit, variable))
+        if variable:
+            comparison = apply(count.op, variable.at(count.stepped, branch), zero)
+            variable.finish()
             others = retested(graph, meanings, branch.variants[0], found[0], comparison)
             branch.variants = list(dict.fromkeys((*branch.variants, *others)))
-    for limit, twins in made:
-        _add_back(graph, meanings, phis, operations, twins, limit)
+    for limit, variable in made:
+        _add_back(graph, meanings, phis, operations, variable, limit)
 
 
 def _ways_out(graph: FunctionGraph, operations: list[Operation]) -> Iterator[tuple[Operation, Loop]]:
@@ -101,17 +102,17 @@ def _add_back(
     meanings: Meanings,
     phis: dict[Term, Operation],
     operations: list[Operation],
-    twins: Twins,
+    variable: DerivedVariable,
     limit: Term,
 ) -> None:
-    """Restate the variable, and the addresses that it leads to, by its twin."""
+    """Restate the variable, and the addresses that it leads to, by the derived one."""
     for operation in operations:
         if not operation.value:
             continue
         for (_, base, scale), index, phi in indexings(graph, meanings, phis, graph.definitions[operation.value][0]):
-            if phi in twins.phis:
+            if phi in variable.phis:
                 moved = simplify(apply("add", base, apply("shl", limit, scale)))
-                offset = simplify(apply("shl", twins.twin(index, operation), scale))
+                offset = simplify(apply("shl", variable.at(index, operation), scale))
                 graph.equate(operation.value, flattened(graph, apply("add", moved, offset), operation))
-    for phi, twin in twins.phis.items():
-        graph.equate(phi, simplify(apply("add", twin, limit)))
+    for phi, derived in variable.phis.items():
+        graph.equate(phi, simplify(apply("add", derived, limit)))

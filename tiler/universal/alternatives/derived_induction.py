@@ -1,6 +1,6 @@
-"""Twins of a loop's variable: a value `base + (index << scale)` beside each phi function and each step of an index.
+"""Derived induction variables: a value `base + (index << scale)` beside each phi function and each step of an index.
 
-Nothing is replaced. The model keeps the index, the twin or both, whichever costs least.
+Nothing is replaced. The model keeps the index, the derived variable or both, whichever costs least.
 """
 
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from typing import NamedTuple
 from tiler.analysis.loops import Loop
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
-from tiler.rtl.terms import INTEGER, Term, assign, number
+from tiler.rtl.terms import Term, assign, number
 from tiler.universal.alternatives.equalities import as_value, flattened, step_back
 from tiler.universal.graph.function_graph import ENTRY_GAP, Edge, FunctionGraph, Operation, Point
 from tiler.universal.graph.meanings import Meanings
@@ -53,7 +53,7 @@ def phi_under(meanings: Meanings, phis: dict[Term, Operation], value: Term) -> T
     return None
 
 
-class Twins:
+class DerivedVariable:
     """For the values of one index in one loop: the addresses that they lead to, plus a bias."""
 
     def __init__(
@@ -62,28 +62,28 @@ class Twins:
         self._graph, self._meanings, self._array, self.bias = graph, meanings, array, bias
         self._inside = {phi: each for phi, each in phis.items() if graph.loops.contains(array.loop, graph.births[phi])}
         self.phis: dict[Term, Term] = {}
-        """The twin of each phi function."""
+        """The derived phi function of each of the index's."""
         self._unfinished: list[Term] = []
 
-    def twin(self, value: Term, user: Operation) -> Term:
+    def at(self, value: Term, user: Operation) -> Term:
         graph, (_, base, scale) = self._graph, self._array
         if value in self._inside:
-            return self._twin_phi(value)
+            return self._derived_phi(value)
         if not phi_under(self._meanings, self._inside, value):
             offset = apply("shl", self._meanings.constant(value), scale)
             start = flattened(graph, simplify(apply("add", apply("add", base, offset), self.bias)), user)
-            return start if start.op == "temp" else graph.offer(graph.numbered(start, INTEGER), user)
+            return start if start.op == "temp" else graph.value_before(start, user)
         step = self._meanings.opened(value)
         if step.op == "temp":
-            return self.twin(step, user)
+            return self.at(step, user)
         # Beside each computation of the index, so that either can serve.
         for computation in list(graph.computations[value]):
-            stepped = apply("add", self.twin(step.args[0], computation), simplify(apply("shl", step.args[1], scale)))
-            twin = as_value(graph, stepped, computation)
+            stepped = apply("add", self.at(step.args[0], computation), simplify(apply("shl", step.args[1], scale)))
+            derived = as_value(graph, stepped, computation)
         if scale.value == 0:
-            back = simplify(apply("sub", apply("sub", twin, base), self.bias))
+            back = simplify(apply("sub", apply("sub", derived, base), self.bias))
             graph.equate(value, flattened(graph, back, computation))
-        return twin
+        return derived
 
     def finish(self) -> None:
         """Give the new phi functions their operands."""
@@ -93,17 +93,17 @@ class Twins:
             for each in [each for each in graph.operations if each.edge and each.edge.phi is phi]:
                 label, gap, _ = each.home
                 end = Operation(Point(label, graph.exit_gap(label), (len(graph.operations), 0)))
-                operand = self.twin(each.variants[0].args[0].args[1], end)
+                operand = self.at(each.variants[0].args[0].args[1], end)
                 edge = Edge(graph.births[phi], self.phis[phi])
                 home = Point(label, gap, (len(graph.operations), 0))
                 graph.add(Operation(home, variants=[assign(edge.phi, operand)], edge=edge))
                 step_back(graph, edge.phi, operand, self._meanings)
 
-    def _twin_phi(self, phi: Term) -> Term:
+    def _derived_phi(self, phi: Term) -> Term:
         if phi not in self.phis:
-            graph, twin = self._graph, self._graph.procedure.new_temp(phi.width)
+            graph, derived = self._graph, self._graph.procedure.new_temp(phi.width)
             home = Point(graph.births[phi], ENTRY_GAP, (len(graph.operations), 0))
-            graph.add(Operation(home, hammock=self._inside[phi].hammock, phi=twin))
-            self.phis[phi] = twin
+            graph.add(Operation(home, hammock=self._inside[phi].hammock, phi=derived))
+            self.phis[phi] = derived
             self._unfinished.append(phi)
         return self.phis[phi]

@@ -7,7 +7,7 @@ from tiler.rtl.matching import match
 from tiler.rtl.operators import MIRRORED, apply
 from tiler.rtl.renaming import renamed
 from tiler.rtl.simplify import simplify
-from tiler.rtl.terms import BOOL, INTEGER, Term, assign, is_described, leaves, number, substitute, subterms, with_args
+from tiler.rtl.terms import BOOL, Term, assign, is_described, leaves, number, substitute, subterms, with_args
 from tiler.rtl.usage import usage
 from tiler.select.peephole.condition_laws import readings_of
 from tiler.universal.alternatives.algebra import restatements
@@ -63,7 +63,7 @@ def flattened(graph: FunctionGraph, term: Term, before: Operation) -> Term:
 def as_value(graph: FunctionGraph, term: Term, before: Operation) -> Term:
     term = flattened(graph, term, before)
     if term.args and not term.is_constant and term.width == graph.backend.storage.word:
-        return graph.offer(graph.numbered(term, INTEGER), before)
+        return graph.value_before(term, before)
     return term
 
 
@@ -99,7 +99,7 @@ def retested(graph: FunctionGraph, meanings: Meanings, term: Term, test: Term, c
             if not value and room and _inputs(other) != _inputs(setter):
                 room -= 1
                 for computation in list(graph.computations[flags]):
-                    value = graph.offer(graph.numbered(flattened(graph, other, computation), register), computation)
+                    value = graph.value_before(flattened(graph, other, computation), computation, register)
             if value and value is not flags:
                 yield simplify(substitute(term, {test: renamed(condition, {flags: value})}))
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
-from tiler.rtl.terms import INTEGER, Term, assign, leaves, mask, number, substitute
+from tiler.rtl.terms import Term, assign, leaves, mask, number, substitute
 from tiler.universal.alternatives.equalities import as_value, flattened, restate, result_of
 from tiler.universal.graph.fields import Field, Fields, Shape
 from tiler.universal.graph.function_graph import FunctionGraph, Operation
@@ -60,7 +60,7 @@ class _Vectorizer:
             anchor = group[0 if in_place else -1].operation
             holders = self._in_place(group) if in_place else self._packed(group)
             for operation in operations:
-                self._offer_to(operation, holders, None if in_place else anchor)
+                self._restate_by_lanes(operation, holders, None if in_place else anchor)
 
     def _lanes(self, operation: Operation) -> Iterator[_Lane]:
         if (result := result_of(operation)) and result.width == self._word:
@@ -109,7 +109,7 @@ class _Vectorizer:
 
     def _vector(self, operands: list[Term], before: Operation) -> Term:
         definition = substitute(self._pattern, dict(zip(self._inputs, operands)))
-        vector = self._graph.offer(self._graph.numbered(definition, INTEGER), before)
+        vector = self._graph.value_before(definition, before)
         zero = simplify(substitute(self._pattern, dict.fromkeys(self._inputs, number(0, self._word))))
         ones = reduce(int.__or__, map(self._meanings.ones, operands), zero.value if zero.op == "number" else -1)
         lanes = (mask(self._width) << lowest for lowest in self._places)
@@ -124,7 +124,7 @@ class _Vectorizer:
         term = apply("shl" if distance > 0 else "shrl", field.word, number(abs(distance), self._word))
         return simplify(apply("and", term, number(wanted, self._word)) if wanted and ones & ~wanted else term)
 
-    def _offer_to(self, operation: Operation, holders: dict[Field, Field], anchor: Operation | None) -> None:
+    def _restate_by_lanes(self, operation: Operation, holders: dict[Field, Field], anchor: Operation | None) -> None:
         """Restate an operation that needs nothing but lanes of the vector: as its result, or as what it stores."""
         graph = self._graph
         if (result := result_of(operation)) and result.width == self._word:

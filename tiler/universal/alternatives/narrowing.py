@@ -1,4 +1,4 @@
-"""Offering to work at the width of a narrow load, so that one instruction can both load and work."""
+"""Working at the width of a narrow load, so that one instruction can both load and work."""
 
 from collections.abc import Iterator
 
@@ -30,15 +30,15 @@ def narrow_comparisons(graph: FunctionGraph, ranges: Ranges, comparison: Term, r
 def add_narrow_results(graph: FunctionGraph, ranges: Ranges, operations: list[Operation]) -> None:
     """Let a value lose its high bits, if they are zero or if nothing depends on them.
 
-    This must be the last offer: afterwards a register may agree with its value only in the bits that were demanded.
+    This must come last: afterwards a register may agree with its value only in the bits that were demanded.
     """
-    offers = [
+    narrowed = [
         (value, narrow)
         for value in dict.fromkeys(each.value for each in operations if each.value)
         for narrow in _narrow_results(graph, value)
     ]
-    demands = demanded_bits(graph) if offers else {}
-    for value, narrow in offers:
+    demands = demanded_bits(graph) if narrowed else {}
+    for value, narrow in narrowed:
         kept = Interval(0, narrow.args[1].value)
         if demands[value] <= kept.high or kept.holds(ranges.anywhere(value)):
             graph.equate(value, narrow)

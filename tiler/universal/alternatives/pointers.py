@@ -1,13 +1,13 @@
-"""Offering a pointer in place of an index, on machines whose addresses cannot hold everything at once.
+"""A pointer in place of an index, on machines whose addresses cannot hold everything at once.
 
-The index of an address `base + (index << scale)` gets a twin that is such an address already.
+The index of an address `base + (index << scale)` gets a derived variable that is such an address already.
 """
 
 from tiler.analysis.side_effects import references
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import Term, assign, effect, memory, number, parallel, temp
-from tiler.universal.alternatives.derived_induction import Array, Twins, indexings
+from tiler.universal.alternatives.derived_induction import Array, DerivedVariable, indexings
 from tiler.universal.graph.function_graph import FunctionGraph, Operation
 from tiler.universal.graph.meanings import Meanings
 
@@ -21,16 +21,16 @@ def add_pointers(graph: FunctionGraph, meanings: Meanings, operations: list[Oper
     if graph.backend.recognizer.matches(assign(result, memory(fullest, word))):
         return
     phis = {each.phi: each for each in operations if each.phi}
-    made: dict[Array, list[Twins]] = {}
+    made: dict[Array, list[DerivedVariable]] = {}
     for operation, address in _address_sums(graph, operations):
         for array, index, phi in indexings(graph, meanings, phis, graph.definitions[address][0]):
-            twins = next((each for each in made.setdefault(array, []) if phi in each.phis), None)
-            if not twins and sum(map(len, made.values())) < _MOST_POINTERS:
+            variable = next((each for each in made.setdefault(array, []) if phi in each.phis), None)
+            if not variable and sum(map(len, made.values())) < _MOST_POINTERS:
                 bias = _bias(graph, operations, phi, array.scale) if index is phi else number(0, word)
-                made[array].append(twins := Twins(graph, meanings, phis, array, bias))
-            if twins:
-                graph.equate(address, simplify(apply("sub", twins.twin(index, operation), twins.bias)))
-                twins.finish()
+                made[array].append(variable := DerivedVariable(graph, meanings, phis, array, bias))
+            if variable:
+                graph.equate(address, simplify(apply("sub", variable.at(index, operation), variable.bias)))
+                variable.finish()
 
 
 def _address_sums(graph: FunctionGraph, operations: list[Operation]) -> list[tuple[Operation, Term]]:

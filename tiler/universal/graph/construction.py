@@ -4,10 +4,11 @@ Requires the machine invariant, and conventions applied. Each instruction is tak
 operator, so that it is only one of the ways to cover them. It is remembered as part of the incumbent cover.
 """
 
+from tiler.analysis.hammocks import Hammock, hammock_at
 from tiler.analysis.side_effects import FLOAT_RESULTS, LAZY, may_trap
 from tiler.optimize.edges import add_block, redirect
-from tiler.optimize.scalar.simplify_cfg import clean_flow
-from tiler.rtl.graph import Branch, Goto, Procedure, Transfer
+from tiler.optimize.scalar.simplify_cfg import simplify_cfg
+from tiler.rtl.graph import Goto, Procedure, Transfer
 from tiler.rtl.operators import OPERATORS, apply
 from tiler.rtl.renaming import renamed
 from tiler.rtl.simplify import negate, simplify
@@ -22,7 +23,6 @@ from tiler.universal.graph.function_graph import (
     LAST,
     Edge,
     FunctionGraph,
-    Hammock,
     Instruction,
     Operation,
     Point,
@@ -35,7 +35,7 @@ from tiler.universal.graph.state import States
 
 def build_graph(procedure: Procedure, backend: Backend, frequency: dict[str, float]) -> tuple[FunctionGraph, States]:
     """The graph takes the procedure over, so give it a copy."""
-    clean_flow(procedure, backend)
+    simplify_cfg(procedure, backend)
     hammocks = _find_hammocks(procedure)
     graph = FunctionGraph(procedure, backend, loops_knowing(procedure, frequency))
     graph.hammocks = hammocks
@@ -51,19 +51,14 @@ def may_fault(term: Term) -> bool:
 def _find_hammocks(procedure: Procedure) -> dict[str, Hammock]:
     """Gives each a join of its own."""
     predecessors, found = procedure.predecessors(), {}
-
-    def beyond(label: str) -> str:
-        leaving = procedure.blocks[label].exit
-        return leaving.target if isinstance(leaving, Goto) and len(predecessors.get(label, ())) == 1 else label
-
     for head in procedure.reverse_postorder():
-        if isinstance(head.exit, Branch) and (join := beyond(head.exit.if_true)) == beyond(head.exit.if_false):
-            arms = tuple(label for label in head.exit.successors() if label != join)
+        if hammock := hammock_at(head, procedure, predecessors):
+            join = hammock.join
             if len(predecessors[join]) > 2:
-                shared, join = join, add_block(procedure, [], Goto(join)).label
-                for label in (head.label, *arms):
-                    redirect(procedure.blocks[label], shared, join)
-            found[head.label] = Hammock(head.label, arms, join)
+                join = add_block(procedure, [], Goto(join)).label
+                for label in (head.label, *hammock.arms):
+                    redirect(procedure.blocks[label], hammock.join, join)
+            found[head.label] = hammock._replace(join=join)
     return found
 
 

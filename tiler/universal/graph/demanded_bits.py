@@ -12,7 +12,7 @@ _BITWISE = ("and", "or", "xor", "com", "lobits")
 
 
 def demanded_bits(graph: FunctionGraph) -> dict[Term, int]:
-    """An offer that is made afterwards may need more."""
+    """An alternative that is added afterwards may need more."""
     definitions = defaultdict(list, {value: list(terms) for value, terms in graph.definitions.items()})
     waiting = [(term, 0) for terms in definitions.values() for term in terms]
     for effect in (each for operation in graph.operations for rtl in operation.variants for each in rtl.args):

@@ -12,12 +12,13 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
+from tiler.analysis.hammocks import Hammock
 from tiler.analysis.liveness import always_live
 from tiler.analysis.loops import Loops
 from tiler.rtl.graph import Procedure
 from tiler.rtl.operators import COMMUTATIVE
 from tiler.rtl.renaming import in_order, mentioned, renamed
-from tiler.rtl.terms import Term, with_args
+from tiler.rtl.terms import INTEGER, Term, with_args
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
 from tiler.target.conventions import units
@@ -36,14 +37,6 @@ class Point(NamedTuple):
     """Just before the instruction of that number in the code that we were given. The exit is the last."""
     rank: Rank
     """Orders what shares a gap. Each operation has its own, and it is above those of its operands."""
-
-
-class Hammock(NamedTuple):
-    """A branch whose ways meet again after at most one block each. Matches may span all of it."""
-
-    head: str
-    arms: tuple[str, ...]
-    join: str
 
 
 class Edge(NamedTuple):
@@ -100,7 +93,7 @@ class FunctionGraph:
         self.incumbent: list[Instruction] = []
         """The cover that we were given."""
         self.hammocks: dict[str, Hammock] = {}
-        """By head."""
+        """By head. Matches may span all of one."""
         self.definitions: dict[Term, list[Term]] = {}
         """Terms that equal each value, the one that the program gave first."""
         self.computations: dict[Term, list[Operation]] = {}
@@ -154,8 +147,9 @@ class FunctionGraph:
             self.computations[operation.value].append(operation)
         return operation
 
-    def offer(self, value: Term, before: Operation) -> Term:
-        """Let a value be computed just before an operation, unless it already is on the way there."""
+    def value_before(self, definition: Term, before: Operation, location_set: Term | str = INTEGER) -> Term:
+        """The value of a definition, computed just before an operation unless it already is on the way there."""
+        value = self.numbered(definition, location_set)
         if not any(self.precedes(each.home, before.home) for each in self.computations[value]):
             self.add_before(value, before)
         return value

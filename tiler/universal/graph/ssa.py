@@ -3,11 +3,11 @@
 A scratch register is named too, as long as it is never live at a join and no transfer of control reads it.
 """
 
-from collections import defaultdict
 from typing import NamedTuple
 
 from tiler.analysis.effects import exit_rtl
 from tiler.analysis.liveness import Liveness, exit_usage, liveness, units_before
+from tiler.analysis.phi_placement import place_phis
 from tiler.rtl.graph import Block, Transfer
 from tiler.rtl.renaming import mentioned
 from tiler.rtl.terms import Term, assign, effect, leaves, parallel, substitute_reads, undefined
@@ -31,7 +31,7 @@ def name_values(graph: FunctionGraph) -> Named:
     live = liveness(procedure, graph.backend)
     gaps = {label: _live_at_gaps(procedure.blocks[label], live) for label in tree.order}
     flags = _nameable_registers(graph, {label: each[0][0] for label, each in gaps.items()})
-    results = _place_phis(graph, live)
+    results = place_phis(procedure, tree, live.temps_in)
     named = Named({}, {label: {name: {} for name in each.values()} for label, each in results.items()})
     names_out: dict[str, dict[Term, Term]] = {}
     for label in tree.order:
@@ -82,24 +82,6 @@ def _nameable_registers(graph: FunctionGraph, units_in: dict[str, int]) -> list[
         for register in graph.backend.conventions.scratch
         if not register.register.units & (excluded | units(*(each for each in mentions if each is not register)))
     ]
-
-
-def _place_phis(graph: FunctionGraph, live: Liveness) -> dict[str, dict[Term, Term]]:
-    sites: dict[Term, dict[str, None]] = defaultdict(dict)
-    for label in graph.dominators.order:
-        for rtl in graph.procedure.blocks[label].body:
-            for temp in usage(rtl).temps_written:
-                sites[temp][label] = None
-    frontiers = graph.dominators.frontiers()
-    results: dict[str, dict[Term, Term]] = {}
-    for temp, labels in sites.items():
-        waiting = list(labels)
-        for label in waiting:
-            for join in frontiers[label]:
-                if temp in live.temps_in[join] and temp not in results.setdefault(join, {}):
-                    results[join][temp] = graph.new_value(temp.width, temp.bank)
-                    waiting.append(join)
-    return results
 
 
 def _exit_steps(block: Block, graph: FunctionGraph) -> list[Term]:

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from tiler.analysis.loops import Loops
 from tiler.optimize.machine.block_placement import is_copied, order_greedily
-from tiler.optimize.scalar.simplify_cfg import clean_flow
+from tiler.optimize.scalar.simplify_cfg import simplify_cfg
 from tiler.rtl.graph import Branch, Goto, Procedure
 from tiler.target.backend import Backend
 
@@ -17,7 +17,7 @@ _LONGEST_GUARDED = 2
 
 def duplicate_joins(procedure: Procedure, backend: Backend) -> dict[str, float]:
     """Returns how often each block then runs, by the estimate made before."""
-    clean_flow(procedure, backend)
+    simplify_cfg(procedure, backend)
     loops, blocks = Loops(procedure), procedure.blocks
     order_greedily(procedure, loops)
     neighbours, predecessors = set(pairwise(procedure.blocks)), loops.dominators.predecessors

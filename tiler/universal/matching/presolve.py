@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 
+from tiler.analysis.hammocks import Hammock
 from tiler.rtl.terms import Term
-from tiler.universal.graph.function_graph import FunctionGraph, Hammock, Point
+from tiler.universal.graph.function_graph import FunctionGraph, Point
 from tiler.universal.matching.matches import Match
 from tiler.universal.matching.placements import Placement
 

@@ -37,9 +37,9 @@ def _tile(graph: FunctionGraph, value: Term, definition: Term) -> tuple[Plan, Bi
 
 
 def _constant_tile(graph: FunctionGraph, value: Term, constant: Term) -> tuple[Plan, Bindings] | None:
-    """For the numbers that offers bring. Those of the program have the incumbent's instructions."""
-    is_offered = constant.op == "number" and value not in graph.births and graph.location_set(value) == INTEGER
-    if is_offered and (found := Covering(graph.backend).constant(constant)) and (plan := _plain_plan(graph, found[0])):
+    """For the numbers that alternatives bring. Those of the program have the incumbent's instructions."""
+    is_new = constant.op == "number" and value not in graph.births and graph.location_set(value) == INTEGER
+    if is_new and (found := Covering(graph.backend).constant(constant)) and (plan := _plain_plan(graph, found[0])):
         return plan, {found[1]: found[2]}
     return None
 

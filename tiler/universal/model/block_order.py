@@ -7,14 +7,14 @@ dual-target pattern. A jump from an empty block costs nothing unless control fal
 
 from collections.abc import Mapping
 
+from tiler.analysis.effects import inverted
+from tiler.analysis.hammocks import Hammock
 from tiler.analysis.loops import Loops
 from tiler.analysis.side_effects import call_of
+from tiler.optimize.machine.block_placement import chained
 from tiler.rtl.graph import Block, Branch, Goto, Procedure
-from tiler.rtl.simplify import negate
-from tiler.rtl.terms import goto, symbol
 from tiler.target.backend import Backend
 from tiler.universal.graph.frequencies import block_weight, edge_weight
-from tiler.universal.graph.function_graph import Hammock
 from tiler.universal.model.solver import Answer, Model, Variable
 
 
@@ -22,8 +22,7 @@ def next_blocks(block: Block, backend: Backend) -> tuple[str, ...]:
     """The successors that the block could fall through to."""
     leaving = block.exit
     if isinstance(leaving, Branch):
-        opposite = goto(symbol(block.label, backend.storage.word), negate(leaving.condition))
-        return leaving.successors() if backend.recognizer.match(opposite) else (leaving.if_false,)
+        return leaving.successors() if inverted(leaving, backend) else (leaving.if_false,)
     if isinstance(leaving, Goto):
         return (leaving.target,)
     call = call_of(leaving)
@@ -92,10 +91,4 @@ class Order:
 
     def chosen(self, answer: Answer) -> list[str]:
         following = {source: target for (source, target), falls in self.falls.items() if answer[falls]}
-        entered, order = set(following.values()), []
-        for first in self._labels:
-            label = None if first in entered else first
-            while label:
-                order.append(label)
-                label = following.get(label)
-        return order
+        return list(chained(self._labels, following))

@@ -8,10 +8,11 @@ from collections.abc import Iterator
 from itertools import permutations
 from typing import NamedTuple
 
+from tiler.analysis.hammocks import Hammock
 from tiler.rtl.graph import Goto
 from tiler.rtl.terms import Term
 from tiler.universal.graph.frequencies import block_weight
-from tiler.universal.graph.function_graph import FunctionGraph, Hammock, Operation, Point
+from tiler.universal.graph.function_graph import FunctionGraph, Operation, Point
 from tiler.universal.matching.placements import Placement
 from tiler.universal.model.block_order import Order, jump_weight
 from tiler.universal.model.liveness import Liveness, Sites
