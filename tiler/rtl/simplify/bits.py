@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from tiler.rtl.known_bits import possible_ones, shift_count
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify.arithmetic import is_number
 from tiler.rtl.terms import Op, Term, make, mask, number, signed, with_args
@@ -12,28 +13,6 @@ CARRY_UPWARD = frozenset({"add", "sub", "mul", "neg", "and", "or", "xor", "com"}
 _HIGH_PRODUCTS: dict[Op, Op] = {"mulx": "mulh", "mulux": "mulhu"}
 
 
-def possible_ones(term: Term) -> int:
-    """A mask outside which the term's bits are surely zero."""
-    op, args = term.op, term.args
-    if op == "number":
-        return term.value
-    if op == "zx":
-        return possible_ones(args[0])
-    if op == "and":
-        return possible_ones(args[0]) & possible_ones(args[1])
-    if op in ("or", "xor", "select"):
-        return possible_ones(args[-2]) | possible_ones(args[-1])
-    if op in ("shl", "shrl") and (count := _count(term)) is not None:
-        ones = possible_ones(args[0])
-        return ones << count & mask(term.width) if op == "shl" else ones >> count
-    return mask(term.width)
-
-
-def _count(shift: Term) -> int | None:
-    count = shift.args[1]
-    return count.value if count.op == "number" and count.value < shift.width else None
-
-
 def _low_part(term: Term, width: int) -> Term:
     """The plainest term, as wide as this one, that agrees with it in the low `width` bits."""
     op, args = term.op, term.args
@@ -41,7 +20,7 @@ def _low_part(term: Term, width: int) -> Term:
         if args[0].op == "lobits" and args[0].args[0].width == term.width:
             return _low_part(args[0].args[0], width)
         return apply("zx", args[0], width=term.width) if args[0].op == "memory" else term
-    if op == "shl" and (count := _count(term)) is not None and count < width:
+    if op == "shl" and (count := shift_count(term)) is not None and count < width:
         return with_args(term, (_low_part(args[0], width), args[1]))
     if op not in CARRY_UPWARD:
         return term
@@ -73,7 +52,7 @@ def _and(term: Term, x: Term, y: Term) -> Term | None:
         return number(0, term.width)
     if x.op == "sx" and y.value == mask(x.args[0].width):
         return apply("zx", x.args[0], width=term.width)
-    if x.op == "shra" and _count(x) is not None and y.value >> (term.width - x.args[1].value) == 0:
+    if x.op == "shra" and shift_count(x) is not None and y.value >> (term.width - x.args[1].value) == 0:
         return apply("and", apply("shrl", *x.args), y)
     if x.op == "or" and possible_ones(x.args[1]) & y.value == 0:
         return apply("and", x.args[0], y)
@@ -87,7 +66,7 @@ def _and(term: Term, x: Term, y: Term) -> Term | None:
 
 def _rotation(left: Term, right: Term) -> Term | None:
     if left.op == "shl" and right.op == "shrl" and left.args[0] is right.args[0]:
-        up, down = _count(left), _count(right)
+        up, down = shift_count(left), shift_count(right)
         if up and down and up + down == left.width:
             return apply("rotl", *left.args)
     return None
@@ -114,7 +93,7 @@ def _com(term: Term, x: Term) -> Term | None:
 
 
 def _shift(term: Term, x: Term, y: Term) -> Term | None:
-    op, width, count = term.op, term.width, _count(term)
+    op, width, count = term.op, term.width, shift_count(term)
     if count == 0 or is_number(x, 0):
         return x
     if count is None:
@@ -127,7 +106,7 @@ def _shift(term: Term, x: Term, y: Term) -> Term | None:
         return apply("add", apply("shl", x.args[0], y), apply("shl", x.args[1], y))
     if op == "shl" and x.op == "mul" and x.args[1].op == "number":
         return apply("mul", x.args[0], apply("shl", x.args[1], y))
-    if x.op not in ("shl", "shrl", "shra") or (first := _count(x)) is None:
+    if x.op not in ("shl", "shrl", "shra") or (first := shift_count(x)) is None:
         return None
     inner = x.args[0]
     if x.op == op:
@@ -148,7 +127,7 @@ def _rotl(term: Term, x: Term, y: Term) -> Term | None:
 
 
 def _rotr(term: Term, x: Term, y: Term) -> Term | None:
-    if _count(term) is None:
+    if shift_count(term) is None:
         return None
     return apply("rotl", x, number(-y.value % term.width, term.width))
 
@@ -178,7 +157,7 @@ def _lobits(term: Term, x: Term) -> Term | None:
         return apply("lobits", apply("mul", *x.args), width=width)
     if x.op in ("shrl", "shra") and (whole := x.args[0]).op in ("concat", *_HIGH_PRODUCTS):
         high = whole.args[0] if whole.op == "concat" else apply(_HIGH_PRODUCTS[whole.op], *whole.args)
-        if _count(x) == whole.args[1].width and width <= high.width:
+        if shift_count(x) == whole.args[1].width and width <= high.width:
             return apply("lobits", high, width=width)
     low = _low_part(x, width)
     return None if low is x else apply("lobits", low, width=width)

@@ -4,9 +4,9 @@ Tests of flags are read as the comparisons that they stand for, and the phi func
 `select`. So a pattern matches whether the program branches or not.
 """
 
+from tiler.rtl.known_bits import possible_ones
 from tiler.rtl.operators import MIRRORED, apply
 from tiler.rtl.simplify import negate, simplify
-from tiler.rtl.simplify.bits import possible_ones
 from tiler.rtl.terms import Op, Term, is_described, mask, number, with_args
 from tiler.select.peephole.condition_laws import readings_of
 from tiler.universal.graph.function_graph import FunctionGraph
@@ -91,12 +91,7 @@ class Meanings:
             if is_bounded and not rest >> (term.width - 1):
                 rest &= mask(self.ones(condition.args[1], depth - 1).bit_length())
             return self.ones(chosen, depth - 1) | rest
-        if term.op in ("shl", "shrl") and term.args[1].op == "number" and term.args[1].value < term.width:
-            ones, count = self.ones(term.args[0], depth - 1), term.args[1].value
-            return ones << count & mask(term.width) if term.op == "shl" else ones >> count
-        if term.op in ("and", "or", "xor", "add"):
+        if term.op == "add":
             x, y = (self.ones(arg, depth - 1) for arg in term.args)
-            if term.op == "add" and x & y:
-                return mask(min((x + y).bit_length(), term.width))
-            return x & y if term.op == "and" else x | y
-        return possible_ones(term)
+            return mask(min((x + y).bit_length(), term.width)) if x & y else x | y
+        return possible_ones(term, lambda operand: self.ones(operand, depth - 1))
