@@ -55,10 +55,16 @@ def build_backend(
 
 
 def compile_text(
-    text: str, backend: Backend, *, level: int = DEFAULT_LEVEL, file: str = "<text>", verify: bool = False
+    text: str,
+    backend: Backend,
+    *,
+    level: int = DEFAULT_LEVEL,
+    file: str = "<text>",
+    verify: bool = False,
+    safepoints: bool = False,
 ) -> str:
     """The assembly for a unit of C--. Errors are located in `file`."""
-    return compile_source(_compilation(backend, level, verify), text, file)
+    return compile_source(_compilation(backend, level, verify, safepoints), text, file)
 
 
 def run_text(
@@ -86,9 +92,9 @@ def run_text(
     return Finished(finished.returncode, finished.stdout)
 
 
-def _compilation(backend: Backend, level: int, verify: bool) -> Compilation:
+def _compilation(backend: Backend, level: int, verify: bool, safepoints: bool = False) -> Compilation:
     if not isinstance(backend, Backend):
         raise TypeError(f"expected a back end, such as load_backend() gives, not {backend!r}")
     if level not in LEVELS:
         raise ValueError(f"the level is one of {LEVELS}, not {level!r}")
-    return Compilation(backend, level, verify)
+    return Compilation(backend, level, verify, safepoints=safepoints)

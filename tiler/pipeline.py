@@ -1,5 +1,6 @@
 """Running the passes over a unit, and timing them."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -39,6 +40,10 @@ class _Outcome(NamedTuple):
     verdicts: list[str]
 
 
+def _show(warning: Diagnostic) -> None:
+    print(warning, file=sys.stderr)
+
+
 @dataclass
 class Compilation:
     """One run of the compiler: its settings, and the time that each pass has taken."""
@@ -55,6 +60,9 @@ class Compilation:
     work: float = DEFAULT_WORK
     verdicts: list[str] = field(default_factory=list)
     """What -O3 made of each procedure."""
+    safepoints: bool = False
+    """Whether the run-time interface must find the variables at every call, and not only at annotated ones."""
+    warn: Callable[[Diagnostic], None] = _show
 
     def passes(self) -> list[Pass]:
         return passes_of(self.level, Solving(self.work, self.verdicts.append))
@@ -78,6 +86,8 @@ class Compilation:
         return [each.text for each in outcomes]
 
     def run_unit_passes(self, unit: Unit) -> None:
+        for procedure in unit.procedures if self.safepoints else ():
+            procedure.all_safepoints = procedure.may_be_walked = True
         if self.level == 3:
             from tiler.universal.model.solver import library
 

@@ -38,6 +38,11 @@ def add_compiler_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LIMIT",
         help=f"how much solving -O3 may do for a procedure; a unit takes a few seconds (default {DEFAULT_WORK})",
     )
+    parser.add_argument(
+        "--safepoints",
+        action="store_true",
+        help="let the run-time library find variables at every call (the default when it is linked)",
+    )
     parser.add_argument("--verify", action="store_true", help="check the compiler's invariants after every pass")
     parser.add_argument(
         "--dump",
@@ -93,7 +98,15 @@ def start_compilation(arguments: argparse.Namespace) -> Compilation:
     with progress(f"building {target}") as show:
         backend = load_backend(target, show)
     after_pass = dump if arguments.dump else None
-    return Compilation(backend, arguments.level, arguments.verify, after_pass, arguments.jobs, work=arguments.work)
+    return Compilation(
+        backend,
+        arguments.level,
+        arguments.verify,
+        after_pass,
+        arguments.jobs,
+        work=arguments.work,
+        safepoints=arguments.safepoints,
+    )
 
 
 def show_timings(arguments: argparse.Namespace, compilation: Compilation) -> None:

@@ -1,15 +1,30 @@
 """Handing source text to a front end, and its unit to the pipeline."""
 
+from functools import partial
+
+from tiler.abi.protocol import Protocol
+from tiler.cmm.context import VariadicGuess
 from tiler.cmm.front import translate
 from tiler.pipeline import Compilation
+from tiler.rtl.graph import C
 from tiler.rtl.unit import Unit
+from tiler.target.backend import Backend
 
 
 def lower_source(compilation: Compilation, text: str, file: str) -> Unit:
     storage = compilation.backend.storage
     with compilation.timing("parse"):
-        return translate(text, file, storage.word, storage.big_endian)
+        unit = translate(text, file, storage.word, storage.big_endian, partial(_moves_a_value, compilation.backend))
+    for warning in unit.warnings:
+        compilation.warn(warning)
+    return unit
 
 
 def compile_source(compilation: Compilation, text: str, file: str) -> str:
     return compilation.assembly(lower_source(compilation, text, file))
+
+
+def _moves_a_value(backend: Backend, guess: VariadicGuess) -> bool:
+    protocol = Protocol(backend, C)
+    variadic = protocol.arguments(guess.arguments, guess.fixed), protocol.results(guess.results, variadic=True)
+    return variadic != (protocol.arguments(guess.arguments), protocol.results(guess.results))

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from rtlgen.driver.front_ends import compile_source
@@ -28,6 +29,7 @@ def link(compilation: Compilation, inputs: Sequence[Input], executable: Path, fo
     sources = each_in_turn(opened, inputs)
     if any(each_in_turn(_uses_runtime, sources)):
         sources += map(opened, runtime.sources())
+        compilation = replace(compilation, safepoints=True)  # A walk may reach any call of any unit.
 
     def linkable(numbered: tuple[int, Input]) -> str:
         index, source = numbered

@@ -1,14 +1,15 @@
 """Safepoint insertion: puts an activation where the run-time interface can see it.
 
-Requires a procedure straight from lowering. Leaves every variable that is live across an annotated call
+Requires a procedure straight from lowering. Leaves every variable that is live across a safepoint
 stored before it and loaded after it, so that a collector may change the variable and later passes need
 not know. Leaves no slot more aligned than the stack.
 """
 
+from collections import defaultdict
 from dataclasses import replace
 
 from tiler.analysis.liveness import live_temps, parameter_temps
-from tiler.rtl.graph import Block, Call, Exit, Procedure, Slot
+from tiler.rtl.graph import Block, Call, Procedure, Slot
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import Term, assign, frame, late, leaves, memory, number, signed, slot_address, substitute
@@ -20,12 +21,24 @@ def expose_activations(procedure: Procedure, backend: Backend) -> None:
     procedure.frame.variable_count = len(procedure.variables)
     procedure.frame.stack_labels = [_stack_label(procedure, address) for address in procedure.stack_labels]
     _realign_slots(procedure, backend)
-    if any(_is_annotated(block.exit) for block in procedure.blocks.values()):
-        _VariableSaver(procedure, backend).run()
+    safepoints = {
+        block: call
+        for block in procedure.blocks.values()
+        if isinstance(call := block.exit, Call) and procedure.is_safepoint(call)
+    }
+    if safepoints:
+        _VariableSaver(procedure, backend, safepoints).run()
+    if procedure.all_safepoints and procedure.continuations and len(safepoints) > 1:
+        _number_calls(procedure, list(safepoints), backend.storage.word)
 
 
-def _is_annotated(leaving: Exit) -> bool:
-    return isinstance(leaving, Call) and leaving.is_annotated
+def _number_calls(procedure: Procedure, blocks: list[Block], word: int) -> None:
+    """A continuation does not tell at which call its activation is suspended, so keep that in the frame."""
+    procedure.frame.current_call = slot = procedure.new_slot(word // 8, word // 8)
+    for index, block in enumerate(blocks, 1):
+        assert isinstance(block.exit, Call)
+        block.body.append(assign(memory(slot_address(slot, word), word), number(index, word)))
+        block.exit = replace(block.exit, number=index)
 
 
 def _stack_label(procedure: Procedure, address: Term) -> tuple[str, int, int]:
@@ -56,37 +69,49 @@ def _realign_slots(procedure: Procedure, backend: Backend) -> None:
 
 
 class _VariableSaver:
-    def __init__(self, procedure: Procedure, backend: Backend) -> None:
-        self.procedure, self.backend = procedure, backend
+    def __init__(self, procedure: Procedure, backend: Backend, safepoints: dict[Block, Call]) -> None:
+        self.procedure, self.backend, self.safepoints = procedure, backend, safepoints
         self.numbers = {variable: index for index, variable in enumerate(procedure.variables)}
         self.slots: dict[Term, str] = {}
 
     def run(self) -> None:
-        blocks = self.procedure.blocks.values()
         live_in, _ = live_temps(self.procedure)
-        reloaded = {
-            label: self.numbers.keys() & live_in[label]
-            for block in blocks
-            if _is_annotated(block.exit)
-            for label in block.exit.successors()
-        }
-        for block in blocks:
-            # A continuation may also be reached by edges with no annotation, and they must save for it too.
-            saved = {variable for label in block.exit.successors() for variable in reloaded.get(label, ())}
-            loaded = reloaded.get(block.label, set())
-            if saved or loaded:
-                self._rewrite(block, loaded, saved)
+        reloaded: dict[str, set[Term]] = defaultdict(set)
+        for call in self.safepoints.values():
+            reloaded.update((label, self.numbers.keys() & live_in[label]) for label in call.successors())
+        awaited = self._awaited(reloaded)
+        for block in self.procedure.blocks.values():
+            successors = block.exit.successors()
+            # A continuation may also be reached by edges that are no safepoints, and they must save for it too.
+            saved = {variable for label in successors for variable in reloaded[label]}
+            self._save(block, reloaded[block.label], saved)
+            exposed = saved | awaited[block.label]
+            # On a way in that passes no call that returns twice, a collector must not find an old pointer.
+            stale = {variable for label in successors for variable in awaited[label]} - exposed
+            block.body += (assign(home, number(0, home.width)) for home in map(self._home, self._in_order(stale)))
+            if exposed and isinstance(block.exit, Call):
+                slots: list[str | None] = [None] * len(self.numbers)
+                for variable in self._in_order(exposed):
+                    slots[self.numbers[variable]] = self._slot(variable)
+                block.exit = replace(block.exit, saved_variables=tuple(slots))
 
-    def _rewrite(self, block: Block, loaded: set[Term], saved: set[Term]) -> None:
+    def _awaited(self, reloaded: dict[str, set[Term]]) -> dict[str, set[Term]]:
+        """By block, the variables that the second return of an earlier call would load. They count as live."""
+        awaited: dict[str, set[Term]] = defaultdict(set)
+        for call in self.safepoints.values():
+            if call.returns_twice and call.returns_to:
+                variables, waiting = reloaded[call.returns_to], [call.returns_to]
+                while waiting:
+                    if not variables <= awaited[label := waiting.pop()]:
+                        awaited[label] |= variables
+                        waiting += self.procedure.blocks[label].exit.successors()
+        return awaited
+
+    def _save(self, block: Block, loaded: set[Term], saved: set[Term]) -> None:
         written = {temp for rtl in block.body for temp in usage(rtl).temps_written}
         unchanged = loaded - written - set(parameter_temps(block))
         block.body[:0] = map(self._load, self._in_order(loaded))
         block.body += map(self._store, self._in_order(saved - unchanged))
-        if saved and isinstance(block.exit, Call):
-            slots: list[str | None] = [None] * len(self.numbers)
-            for variable in self._in_order(saved):
-                slots[self.numbers[variable]] = self._slot(variable)
-            block.exit = replace(block.exit, saved_variables=tuple(slots))
 
     def _in_order(self, variables: set[Term]) -> list[Term]:
         return sorted(variables, key=self.numbers.__getitem__)

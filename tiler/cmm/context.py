@@ -3,13 +3,26 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
 
-from tiler.cmm import syntax
+from tiler.cmm import libc, syntax
 from tiler.cmm.data import link_time_constant
 from tiler.cmm.expressions import Expressions
 from tiler.cmm.scopes import Entity
+from tiler.rtl.graph import Value
 from tiler.rtl.terms import Term
 from tiler.rtl.unit import Datum
+
+
+class VariadicGuess(NamedTuple):
+    """A call that is taken to be variadic because of a name that the program may have used for something else."""
+
+    at: int
+    name: str
+    arguments: tuple[Value, ...]
+    results: tuple[Value, ...]
+    fixed: int
 
 
 @dataclass
@@ -23,6 +36,14 @@ class Context:
     jump_tables: list[Datum] = field(default_factory=list)
     spans: dict[int, Term] = field(default_factory=dict)
     """The innermost value of each token in force."""
+    imports: frozenset[str] = frozenset()
+    """The symbols that other units define. They are known before any procedure is lowered."""
+    guesses: list[VariadicGuess] = field(default_factory=list)
+
+    @cached_property
+    def imports_returning_twice(self) -> bool:
+        """Whether the unit can take the address of a function such as `setjmp`."""
+        return any(map(libc.returns_twice, self.imports))
 
     @contextmanager
     def within(self, span: syntax.Span, expressions: Expressions) -> Iterator[None]:

@@ -4,8 +4,10 @@ Variables become temporaries of the integer bank, at their declared widths. Each
 operators of `tiler.rtl.operators` other than `conjoin`, `disjoin` and `not` remain.
 """
 
+from collections.abc import Callable
+
 from tiler.cmm import syntax
-from tiler.cmm.context import Context
+from tiler.cmm.context import Context, VariadicGuess
 from tiler.cmm.data import largest_size, lay_out
 from tiler.cmm.declarations import Declarations
 from tiler.cmm.expressions import Expressions
@@ -19,13 +21,23 @@ from tiler.rtl.graph import Call
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import SymbolKind, Term, memory, number, symbol, undefined
 from tiler.rtl.unit import Align, DataLabel, Datum, Unit, Zeros
+from tiler.support.diagnostics import Diagnostic
 from tiler.support.trampoline import Task, run
 
 
-def translate(text: str, file: str, word: int, big_endian: bool) -> Unit:
-    """Raises InputError."""
-    report = Report(text, file)
-    return _UnitLowering(Unit(file), report, Context(word, big_endian)).lower(parse(text, report))
+def translate(
+    text: str, file: str, word: int, big_endian: bool, matters: Callable[[VariadicGuess], bool] = lambda _: False
+) -> Unit:
+    """Raises InputError. The unit has a warning for each guess that `matters` on the machine."""
+    report, context = Report(text, file), Context(word, big_endian)
+    unit = _UnitLowering(Unit(file), report, context).lower(parse(text, report))
+    for guess in filter(matters, context.guesses):
+        message = (
+            f"{quoted(guess.name)} is taken for the C library's variadic function, which changes how values are passed "
+            "on this machine; write `...` where the variable arguments start, or `never variadic` after the call"
+        )
+        unit.warnings.append(Diagnostic(report.position(guess.at), message, "warning"))
+    return unit
 
 
 class _UnitLowering:
@@ -55,11 +67,10 @@ class _UnitLowering:
         self.unit.procedures = [each.finish(addressed) for each in self.procedures.values()]
         if self.context.jump_tables:
             self.unit.sections.setdefault("rodata", []).extend(self.context.jump_tables)
-        imports = frozenset(self.unit.imports)
         exits = (block.exit for procedure in self.unit.procedures for block in procedure.blocks.values())
         annotated = any(isinstance(each, Call) and each.is_annotated for each in exits)
         for procedure in self.unit.procedures:
-            procedure.imports, procedure.may_be_walked = imports, annotated
+            procedure.imports, procedure.may_be_walked = self.context.imports, annotated
         return self.unit
 
     def _declare(self, items: list[Item], declarations: Declarations) -> list[syntax.Imports | syntax.Exports]:
@@ -108,6 +119,7 @@ class _UnitLowering:
                         entity.term = symbol(name, word)
                     self.unit.exports[name] = entity.term.name
         self.unit.imports = [name for name in dict.fromkeys(imports) if name not in exporters]
+        self.context.imports = frozenset(self.unit.imports)
         for name, entity in self.defined.values():
             if entity.term.op != "symbol":
                 entity.term = symbol(self.symbols.private(name), word)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Container
-from itertools import accumulate, islice, repeat
+from itertools import accumulate, islice, pairwise, repeat
 
 from tiler.cmm.report import Report
 from tiler.cmm.syntax import Token
@@ -29,6 +29,9 @@ _CLASSES = re.compile(
 )
 _DIRECTIVE = re.compile(r'#\s*(?:line\s+)?(\d{1,9})(?:\s+"((?:[^"\\]|\\.)*+)"[\s\d]*)?\s*', re.ASCII)
 _UNSUPPORTED = ("limitcheck", "unicode")
+_PREFIXES = ("aligned", "never")
+"""Keywords that may stand where a name may too, as in `word aligned;`. The next token tells which is meant."""
+_AFTER_A_NAME = (";", ",", "=", "STRING")
 _NESTING = {"(": 1, "[": 1, "{": 1, ")": -1, "]": -1, "}": -1}
 
 
@@ -43,6 +46,8 @@ def tokenize(text: str, fixed: Container[str], report: Report) -> tuple[list[Tok
     kinds = [kind_of[each] for each in texts]
     if "pragma" in kind_of or "DIRECTIVE" in kind_of.values():
         tokens, kinds = _without_asides(tokens, kinds, report)
+    if any(each in kind_of for each in _PREFIXES):
+        kinds[:-1] = ["NAME" if kind in _PREFIXES and then in _AFTER_A_NAME else kind for kind, then in pairwise(kinds)]
     _limit_nesting(tokens, kinds, report)
     return tokens, kinds
 

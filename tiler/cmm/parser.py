@@ -22,7 +22,7 @@ _GRAMMAR = Path(__file__).with_name("grammar.lark")
 _BROKEN = "BROKEN"
 _ALSO_NAMES = frozenset({
     "aborts", "align", "aligned", "also", "as", "cuts", "in", "never", "reads", "returns", "section", "targets", "to",
-    "unwinds", "writes",
+    "twice", "unwinds", "variadic", "writes",
 })  # fmt: skip
 """Keywords that are ordinary names wherever the keyword makes no sense."""
 _CLASS_TITLES = {"NAME": "a name", "NUMBER": "a number", "STRING": "a string"}

@@ -70,7 +70,7 @@ class ProcedureLowering:
         builder = Builder(self.procedure, self.context.word, self.expressions.height, MACROS)
         statements = Statements(self.expressions, builder, self.context, self._labels)
         formals = zip(self._formals, self.definition.formals)
-        builder.start(self._entry, tuple(statements.transfers.passed(each.term, node.kind) for each, node in formals))
+        builder.start(self._entry, tuple(statements.transfers.passed(each.term, node) for each, node in formals))
         run(statements.lower(self.definition.body))
         name = self.definition.name
         statements.forbid_falling(name.at, f"control may fall off the end of {quoted(name.text)}")

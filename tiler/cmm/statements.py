@@ -81,6 +81,8 @@ class Statements:
     def _location(self, destination: syntax.Actual) -> Term:
         if destination.kind:
             self.report.error(destination.at, "only the results of a call have kinds")
+        if destination.alignment:
+            self.report.error(destination.alignment.at, "only a value that is passed or received can be `aligned`")
         if isinstance(destination.value, syntax.Memory):
             return self.expressions.term(destination.value)
         if not isinstance(destination.value, Token):

@@ -147,6 +147,7 @@ class Formal(NamedTuple):
     kind: Token | None
     type: Token
     name: Token
+    alignment: Expression | None
 
 
 class Definition(NamedTuple):
@@ -191,6 +192,7 @@ class Actual(NamedTuple):
     at: int
     kind: Token | None
     value: Expression
+    alignment: Expression | None
 
 
 class Assignment(NamedTuple):
@@ -238,7 +240,7 @@ class Annotation(NamedTuple):
 
 
 class Flag(NamedTuple):
-    """`also aborts` or `never returns`."""
+    """`also aborts`, `also returns twice`, `never returns` or `never variadic`."""
 
     at: int
     word: Token
@@ -264,6 +266,7 @@ class Jump(NamedTuple):
     callee: Expression
     arguments: Arguments | None
     targets: list[Token] | None
+    never_variadic: Flag | None
 
 
 class Return(NamedTuple):

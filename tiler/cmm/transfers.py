@@ -1,13 +1,12 @@
 """The statements that pass values: calls, jumps, returns, cuts and continuations."""
 
-from tiler.cmm import syntax
-from tiler.cmm.context import Context
+from tiler.cmm import libc, syntax
+from tiler.cmm.context import Context, VariadicGuess
 from tiler.cmm.expressions import Expressions
 from tiler.cmm.report import Report, quoted
 from tiler.cmm.scopes import INVALID, Kind
 from tiler.cmm.symbols import unquoted
 from tiler.cmm.syntax import Expression, Token
-from tiler.cmm.variadic import FIXED_ARGUMENTS
 from tiler.rtl import floats
 from tiler.rtl.builder import Builder
 from tiler.rtl.graph import NATIVE, PARANOID_C, C, Call, CutTo, Return, TailCall, Value
@@ -37,7 +36,10 @@ class Transfers:
         self.cut_to: set[str] = set()
         """The continuations that some `also cuts to` names."""
 
-    def passed(self, term: Term, kind: Token | None) -> Value:
+    def passed(self, term: Term, node: syntax.Actual | syntax.Formal) -> Value:
+        if node.alignment:
+            self.expressions.alignment(node.alignment)  # Only checked: the convention places every value.
+        kind = node.kind
         name = unquoted(kind) if kind else ""
         if kind and name == "float" and term is not INVALID and term.width not in floats.FRACTION_BITS:
             self.report.error(kind.at, f"a float has 32 or 64 bits, not {term.width}")
@@ -52,7 +54,9 @@ class Transfers:
             self.report.error(call.at, "a C function has no alternate returns")
         if len(edges.get("returns", ())) > MOST_ALTERNATES:
             self.report.error(call.at, f"a call has at most {MOST_ALTERNATES} alternate returns")
-        results = [self.passed(self._variable(each.value), each.kind) for each in call.results or ()]
+        results = [self.passed(self._variable(each.value), each) for each in call.results or ()]
+        if "never" in edges and "twice" in edges:
+            self.report.error(call.at, "a call that never returns cannot return twice")
         returns_to = None if "never" in edges else self.procedure.new_name()
         self.builder.leave(
             Call(
@@ -60,12 +64,13 @@ class Transfers:
                 callee,
                 convention,
                 returns_to,
-                _fixed_arguments(call.arguments, callee, convention),
+                self._fixed_arguments(call, callee, convention, arguments, tuple(results), "variadic" in edges),
                 also_returns_to=tuple(edges.get("returns", ())),
                 unwinds_to=tuple(edges.get("unwinds", ())),
                 cuts_to=tuple(dict.fromkeys(edges.get("cuts", ()))),
                 aborts="aborts" in edges,
                 spans=tuple(sorted(self.context.spans.items())),
+                returns_twice="twice" in edges or self._may_return_twice(callee, convention),
             )
         )
         if returns_to:
@@ -77,7 +82,7 @@ class Transfers:
         convention = convention_named(jump.convention, self.report)
         callee = self._callee(jump.callee, jump.targets)
         arguments = self._arguments(jump.arguments or [], may_be_variadic=True)
-        fixed = _fixed_arguments(jump.arguments or [], callee, convention)
+        fixed = self._fixed_arguments(jump, callee, convention, arguments, (), jump.never_variadic is not None)
         self.builder.leave(TailCall(arguments, callee, convention, fixed))
 
     def return_(self, statement: syntax.Return) -> None:
@@ -106,7 +111,7 @@ class Transfers:
         self.builder.leave(CutTo(arguments, continuation, tuple(dict.fromkeys(targets))))
 
     def continuation(self, continuation: syntax.Continuation, label: str) -> None:
-        self._receive(label, [self.passed(self._variable(each.value), each.kind) for each in continuation.parameters])
+        self._receive(label, [self.passed(self._variable(each.value), each) for each in continuation.parameters])
 
     def _receive(self, label: str, destinations: list[Value]) -> None:
         """Start a block that receives values. Its parameters are distinct temporaries, whatever the variables."""
@@ -139,7 +144,7 @@ class Transfers:
         for argument in arguments:
             if isinstance(argument, syntax.Actual):
                 term = self.expressions.vector(argument.value, "a value that is passed")
-                values.append(self.passed(self.builder.value(term), argument.kind))
+                values.append(self.passed(self.builder.value(term), argument))
             elif may_be_variadic:
                 may_be_variadic = False
             else:
@@ -158,12 +163,30 @@ class Transfers:
         self.cut_to.update(edges.get("cuts", ()))
         return edges
 
+    def _may_return_twice(self, callee: Term, convention: str) -> bool:
+        if callee.op == "symbol":
+            return libc.returns_twice(callee.name)
+        return convention != NATIVE and self.context.imports_returning_twice
 
-def _fixed_arguments(arguments: syntax.Arguments, callee: Term, convention: str) -> int | None:
-    if convention == NATIVE:
-        return None
-    for index, argument in enumerate(arguments):
-        if isinstance(argument, Token):
-            return index
-    known = FIXED_ARGUMENTS.get(callee.name) if callee.op == "symbol" else None
-    return known and min(known, len(arguments))
+    def _fixed_arguments(
+        self,
+        call: syntax.Call | syntax.Jump,
+        callee: Term,
+        convention: str,
+        arguments: tuple[Value, ...],
+        results: tuple[Value, ...],
+        never_variadic: bool,
+    ) -> int | None:
+        for index, argument in enumerate(call.arguments or ()):
+            if isinstance(argument, Token):
+                if never_variadic:
+                    self.report.error(argument.at, "a call that is `never variadic` has no `...`")
+                return None if convention == NATIVE else index
+        if convention == NATIVE or never_variadic or callee.op != "symbol" or callee.name not in self.context.imports:
+            return None
+        if callee.name not in libc.FIXED_ARGUMENTS:
+            return None
+        fixed = min(libc.FIXED_ARGUMENTS[callee.name], len(arguments))
+        if not libc.is_reserved(callee.name):
+            self.context.guesses.append(VariadicGuess(call.callee.at, callee.name, arguments, results, fixed))
+        return fixed

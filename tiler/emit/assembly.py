@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 
 from tiler.abi.protocol import changeable_units
 from tiler.analysis.effects import is_marker
-from tiler.emit.data import PROCEDURE_TABLE, RELOCATED_CONSTANTS, code_section, data_lines, data_section
+from tiler.emit.data import NOTICE_TABLE, PROCEDURE_TABLE, RELOCATED_CONSTANTS, code_section, data_lines, data_section
 from tiler.emit.stack_maps import Tables
 from tiler.emit.symbols import Speller
 from tiler.rtl.graph import Block, Branch, Goto, Procedure, Transfer
@@ -40,6 +40,8 @@ def procedure_text(procedure: Procedure, backend: Backend, unit: Unit) -> str:
         aligned: list[Datum] = [Align(backend.storage.word // 8)]
         sections.append((f'.section {PROCEDURE_TABLE},"aw"', aligned + tables.record(start, end)))
         sections.append((RELOCATED_CONSTANTS, tables.details and aligned + tables.details))
+        if notice := tables.notice(start):
+            sections.append((f'.section {NOTICE_TABLE},"aw"', aligned + notice))
     for directive, data in sections:
         if data:
             lines += (f"\t{directive}", *data_lines(data, speller))

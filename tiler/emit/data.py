@@ -8,6 +8,8 @@ from tiler.rtl.unit import Align, DataLabel, Datum, Unit, Zeros
 
 PROCEDURE_TABLE = "cmm_procedures"
 """The section that lists procedures for the run-time interface. The linker defines symbols for its ends."""
+NOTICE_TABLE = "cmm_notices"
+"""Like it, the section that names the procedures in which the interface cannot find everything."""
 RELOCATED_CONSTANTS = ".section .data.rel.ro"
 """Read-only once the loader has filled in addresses, which may not be known before."""
 
@@ -58,7 +60,7 @@ def _family(name: str) -> str:
 
 def _is_taken(name: str, unit: Unit) -> bool:
     """The assembler makes a symbol of each section's name."""
-    return name in unit.names or name == PROCEDURE_TABLE
+    return name in unit.names or name in (PROCEDURE_TABLE, NOTICE_TABLE)
 
 
 def _directive(name: str, flags: str) -> str:

@@ -172,10 +172,17 @@ class Call(Invocation):
     """Each token in force, with the constant of its innermost span."""
     saved_variables: tuple[str | None, ...] = ()
     """Where the run-time interface finds each variable during this call: a slot, or None if it is dead."""
+    number: int = 0
+    """If not 0, what the slot `Frame.current_call` holds during this call."""
+    returns_twice: bool = False
+    """Whether the callee, like `setjmp`, may return again from within any later call of this activation.
+
+    Memory is then as that call left it, and a temporary that has not been assigned since keeps its value.
+    """
 
     @property
     def is_annotated(self) -> bool:
-        """Whether the run-time interface may look at the caller's variables and stack data during the call."""
+        """Whether the call says that the run-time interface may look at the caller's variables and stack data."""
         return bool(self.spans or self.aborts or self.cuts_to or self.unwinds_to)
 
     def successors(self) -> tuple[str, ...]:
@@ -259,6 +266,8 @@ class Frame:
     stack_labels: list[tuple[str, int, int]] = field(default_factory=list)
     """Each `stackdata` label: a slot, the boundary that its address is rounded up to, and an offset."""
     variable_count: int = 0
+    current_call: str | None = None
+    """The slot that tells the run-time interface which call is in progress."""
     is_laid_out: bool = False
     size: int = 0
     """From the stack pointer up to `frame`."""
@@ -293,7 +302,9 @@ class Procedure:
     imports: frozenset[str] = frozenset()
     """The symbols that other units define."""
     may_be_walked: bool = False
-    """Whether its unit has an annotated call, so that a walk of the stack may look at any of its activations."""
+    """Whether a walk of the stack may look at any of its activations, as when its unit has an annotated call."""
+    all_safepoints: bool = False
+    """Whether every call is a safepoint, annotated or not. It implies `may_be_walked`."""
     first_uses: dict[str, Position] = field(default_factory=dict)
     """Where each operator is first used, to locate the error when its tile is missing."""
     frame: Frame = field(default_factory=Frame)
@@ -320,6 +331,16 @@ class Procedure:
         copy = replace(self, **_copied_fields(self))
         copy.blocks, copy.frame = blocks, replace(self.frame, **_copied_fields(self.frame))
         return copy
+
+    @property
+    def has_second_returns(self) -> bool:
+        exits = (block.exit for block in self.blocks.values())
+        calls = (each.call if isinstance(each, Transfer) else each for each in exits)
+        return any(isinstance(each, Call) and each.returns_twice for each in calls)
+
+    def is_safepoint(self, call: Call) -> bool:
+        """Whether the live variables are in memory during the call, where the run-time interface finds them."""
+        return self.all_safepoints or call.is_annotated or call.returns_twice
 
     def new_temp(self, width: int, bank: str = INTEGER) -> Term:
         self.temp_count += 1

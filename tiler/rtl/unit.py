@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from tiler.rtl.graph import Procedure
 from tiler.rtl.terms import Term
+from tiler.support.diagnostics import Diagnostic
 
 
 class DataLabel(NamedTuple):
@@ -38,6 +39,8 @@ class Unit:
     imports: list[str] = field(default_factory=list)
     globals: dict[str, int] = field(default_factory=dict)
     """The size in bytes of each global variable, by the common symbol that units share."""
+    warnings: list[Diagnostic] = field(default_factory=list)
+    """What the front end has to say about a valid program."""
 
     @cached_property
     def names(self) -> frozenset[str]:

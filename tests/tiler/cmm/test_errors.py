@@ -54,6 +54,10 @@ IN_A_UNIT = {
     "‸}": "expected a declaration",
 }
 IN_A_PROCEDURE = {
+    "f(x aligned ‸3);": "power of two",
+    "x aligned ‸4 = 1;": "passed or received",
+    'foreign "C" f(x, ‸...) never variadic;': "has no `...`",
+    "‸f() also returns twice never returns;": "cannot return twice",
     "x = ‸b;": "cannot assign bits8 to bits32",
     "x = x ‸+ b;": "%add needs 32 bits where it has 8",
     "x = x ‸+ (x == x);": "has a bool",

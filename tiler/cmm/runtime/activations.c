@@ -20,6 +20,10 @@ struct span { Cmm_Word token; Cmm_Dataptr descriptor; };
 struct variable { Cmm_Word number; intptr_t offset; };
 struct stack_label { intptr_t slot; Cmm_Word boundary; intptr_t offset; };
 struct parameter { Cmm_Word offset_in_continuation, type; };
+/* Two numbers that no variable has. With INCOMPLETE, a variable that is not listed may yet be live. With CALL_NUMBER,
+   a call gives its number, and a landing gives the offset of the word that holds the suspended call's. */
+#define CALL_NUMBER ((Cmm_Word)-2)
+#define INCOMPLETE ((Cmm_Word)-1)
 enum { WORD, TWO_WORDS, SINGLE, DOUBLE };
 
 struct cmm_site {
@@ -47,16 +51,21 @@ struct cmm_procedure {
     ARRAY(struct landing) landings;
 };
 
+/* For a procedure that does not expose everything. The next one starts at the word after the name. */
+struct notice { Cmm_Word start; char hides_stack_data; char name[]; };
+
 struct cmm_cont { Cmm_Word code; };
 
 /* The linker defines these if any procedure has a record. */
 extern struct cmm_procedure __start_cmm_procedures[] __attribute__((weak));
 extern struct cmm_procedure __stop_cmm_procedures[] __attribute__((weak));
+extern const char __start_cmm_notices[] __attribute__((weak));
+extern const char __stop_cmm_notices[] __attribute__((weak));
 
 static size_t procedure_count;
 
 /* Stands for each call that has no record. */
-static const struct cmm_site plain_site;
+static const struct cmm_site plain_site = {.variables = {1, &(const struct variable){INCOMPLETE, 0}}};
 
 _Noreturn static void fail(const char *message) {
     fprintf(stderr, "C-- run-time error: %s\n", message);
@@ -101,12 +110,57 @@ static const struct cmm_procedure *procedure_at(Cmm_Word address) {
     return search(address, __start_cmm_procedures, procedure_count, sizeof(struct cmm_procedure), within_procedure);
 }
 
+static const struct notice *notice_of(const struct cmm_procedure *procedure) {
+    for (const char *next = __start_cmm_notices; next < __stop_cmm_notices;) {
+        const struct notice *notice = (const struct notice *)next;
+        if (notice->start == procedure->start)
+            return notice;
+        next = notice->name + strlen(notice->name) + 1;
+        next += -(Cmm_Word)next % sizeof(Cmm_Word);
+    }
+    return NULL;
+}
+
+enum request { VARIABLE = 1, STACK_DATA = 2 };
+
+/* Says, once for each procedure, that the answer to a request may be wrong. */
+static void warn_if_hidden(const struct cmm_procedure *procedure, enum request request) {
+    static unsigned char *settled;  /* By procedure, the requests that need no more attention. */
+    if (!settled && !(settled = calloc(procedure_count, 1)))
+        fail("out of memory");
+    unsigned char *requests = &settled[procedure - __start_cmm_procedures];
+    if (*requests & request)
+        return;
+    *requests |= request;
+    const struct notice *notice = notice_of(procedure);
+    if (request == STACK_DATA && !(notice && notice->hides_stack_data))
+        return;
+    *requests = VARIABLE | STACK_DATA;
+    const char *name = notice ? notice->name : "a procedure", *private = strstr(name, ".local");
+    fprintf(stderr, "C-- run-time warning: %.*s is suspended at a call that does not expose its %s; "
+                    "compile its unit with --safepoints\n",
+            (int)(private ? (size_t)(private - name) : strlen(name)), name,
+            request == VARIABLE ? "variables" : "stack data");
+}
+
+/* Moves an activation that was found from a continuation to the very call that it is suspended at, if that is known. */
+static Cmm_Activation at_current_call(Cmm_Activation a) {
+    const struct variable *current = FIND(CALL_NUMBER, a.site->variables);
+    for (Cmm_Word i = 0; current && i < a.procedure->sites.count; i++) {
+        const struct cmm_site *site = &a.procedure->sites.items[i];
+        const struct variable *number = FIND(CALL_NUMBER, site->variables);
+        if (number && number->offset == *(const intptr_t *)(a.frame + current->offset))
+            return (Cmm_Activation){a.procedure, site, a.frame};
+    }
+    return a;
+}
+
 Cmm_Activation Cmm_YoungestActivation(const Cmm_Cont *k) {
     const struct cmm_procedure *procedure = procedure_at(k->code);
     for (Cmm_Word i = 0; procedure && i < procedure->landings.count; i++) {
         const struct landing *landing = &procedure->landings.items[i];
         if (landing->site.address == k->code)
-            return (Cmm_Activation){procedure, &landing->site, (char *)k - landing->continuation};
+            return at_current_call((Cmm_Activation){procedure, &landing->site, (char *)k - landing->continuation});
     }
     fail("Cmm_YoungestActivation needs a continuation of a suspended activation");
 }
@@ -149,7 +203,11 @@ unsigned Cmm_LocalVarCount(const Cmm_Activation *a) {
 }
 
 void *Cmm_FindLocalVar(const Cmm_Activation *a, unsigned n) {
+    if (n >= a->procedure->variable_count)
+        return NULL;
     const struct variable *variable = FIND(n, a->site->variables);
+    if (!variable && FIND(INCOMPLETE, a->site->variables))
+        warn_if_hidden(a->procedure, VARIABLE);
     return variable ? a->frame + variable->offset : NULL;
 }
 
@@ -161,6 +219,7 @@ void Cmm_LocalVarWritten(const Cmm_Activation *a, unsigned n) {
 void *Cmm_FindStackLabel(const Cmm_Activation *a, unsigned n) {
     if (n >= a->procedure->stack_labels.count)
         return NULL;
+    warn_if_hidden(a->procedure, STACK_DATA);
     const struct stack_label *label = &a->procedure->stack_labels.items[n];
     char *slot = a->frame + label->slot;
     return slot + (-(Cmm_Word)slot & (label->boundary - 1)) + label->offset;

@@ -41,7 +41,8 @@ Cmm_Dataptr Cmm_GetDescriptor(const Cmm_Activation *a, Cmm_Word token);
 /* Variables are numbered from 0: the formals and then the locals, as declared. */
 unsigned Cmm_LocalVarCount(const Cmm_Activation *a);
 
-/* Where a variable can be read and changed, or NULL if it is dead or the call does not expose it. */
+/* Where a variable can be read and changed, or NULL if it is dead. If the call does not expose its variables,
+   this gives NULL too, and warns on standard error once for each procedure. */
 void *Cmm_FindLocalVar(const Cmm_Activation *a, unsigned n);
 
 /* Says that a variable was changed. The procedure reloads its variables anyway, so this is optional. */

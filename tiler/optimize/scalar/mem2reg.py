@@ -1,7 +1,8 @@
 """Register promotion (mem2reg) of stack data.
 
 Requires a lowered procedure. The labels of `stackdata` name places in one run of bytes, so if any address
-in it is passed on or indexed, all of it stays in memory. So it does if the run-time interface might see it.
+in it is passed on or indexed, all of it stays in memory. So it does if the run-time interface might see it,
+or if a call returns twice: memory keeps what is stored between the two returns, and a variable need not.
 """
 
 from collections import Counter, defaultdict
@@ -22,6 +23,8 @@ Cell = tuple[int, int]
 def mem2reg(procedure: Procedure, backend: Backend) -> None:
     blocks = procedure.blocks.values()
     if not procedure.slots or (procedure.may_be_walked and any(isinstance(each.exit, Call) for each in blocks)):
+        return
+    if procedure.has_second_returns:
         return
     _propagate_addresses(procedure)
     homes: dict[Term, Term] = {}

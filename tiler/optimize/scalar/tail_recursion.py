@@ -18,7 +18,8 @@ def eliminate_tail_recursion(procedure: Procedure, backend: Backend) -> None:
     if not calls:
         return
     has_data = any(each.size for each in procedure.slots.values())
-    may_drop_calls = not (has_data or procedure.may_be_walked) and _returns_alike(procedure)
+    is_observable = has_data or procedure.may_be_walked or procedure.has_second_returns
+    may_drop_calls = not is_observable and _returns_alike(procedure)
     calls = [
         (block, call)
         for block, call in calls
