@@ -17,6 +17,7 @@ from tiler.support.diagnostics import Diagnostic as Diagnostic
 from tiler.support.diagnostics import InputError as InputError
 from tiler.support.diagnostics import Position as Position
 from tiler.support.diagnostics import error
+from tiler.support.processes import run_process
 from tiler.target.backend import Backend as Backend
 
 
@@ -88,7 +89,7 @@ def run_text(
         executable = Path(folder, "program")
         toolchain.link(compilation, [(text, file)], executable, Path(folder))
         command = [*toolchain.launcher(backend), str(executable), *arguments]
-        finished = subprocess.run(command, input=stdin, stdout=subprocess.PIPE, check=False)
+        finished = run_process(command, stdin, stdout=subprocess.PIPE)
     return Finished(finished.returncode, finished.stdout)
 
 

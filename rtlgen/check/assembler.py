@@ -1,16 +1,17 @@
 """Assembling and linking a batch of cases with the description's own toolchain."""
 
+import os
 import re
-import shutil
-import subprocess
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from subprocess import DEVNULL, PIPE
 from tempfile import TemporaryDirectory
 
 from rtlgen.check.programs import Program
 from rtlgen.check.subject import Subject
 from tiler.support.diagnostics import error
+from tiler.support.processes import run_process
 
 # The code is followed by this mark and a table of addresses, so no object-file format need be known.
 _MARK = "the addresses of the cases are: "
@@ -34,10 +35,6 @@ class Assembler:
         self._storage = subject.storage
         self._conventions = subject.conventions
         self._options = subject.emulator.link_options
-        toolchain = subject.conventions.toolchain
-        if shutil.which(toolchain.link[0]) is None:
-            advice = f"; on Debian or Ubuntu, run: sudo apt-get install {' '.join(toolchain.packages)}"
-            raise error(None, f"{toolchain.link[0]} is not installed{advice if toolchain.packages else ''}")
 
     def assemble(self, programs: Sequence[Program]) -> Image:
         """A warning counts as a rejection: it means that the assembler did something other than it was told."""
@@ -75,10 +72,11 @@ class Assembler:
             for name, text in (("cases.s", lines), ("symbols.s", definitions)):
                 Path(folder, name).write_text("\n".join([*text, '.section .note.GNU-stack, ""', ""]))
             command = [*toolchain.link, *self._options, "-o", "cases", "cases.s", "symbols.s", *toolchain.libraries]
-            done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
-            output = Path(folder, "cases")
-            failed = done.returncode != 0 or _COMPLAINT.search(done.stderr) or not output.exists()
-            return None if failed else output.read_bytes(), done.stderr, owners
+            done = run_process(command, cwd=folder, env=os.environ | {"TMPDIR": folder}, stdout=DEVNULL, stderr=PIPE)
+            output, complaints = Path(folder, "cases"), done.stderr.decode(errors="replace")
+            linked = output.read_bytes() if output.is_file() else b""
+            failed = done.returncode != 0 or _COMPLAINT.search(complaints) or _MARK.encode() not in linked
+            return None if failed else linked, complaints, owners
 
     def _source(self, programs: dict[int, Program]) -> tuple[list[str], dict[int, int]]:
         lines = [*self._conventions.preamble, ".text", ".globl main"]

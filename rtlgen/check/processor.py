@@ -48,6 +48,8 @@ class Processor:
             self._unicorn = importlib.import_module("unicorn")
         except ImportError:
             raise error(None, "`rtlgen check` needs Unicorn; install it with: pip install 'rtlgen[check]'") from None
+        if not hasattr(self._unicorn.Uc, "reg_read_batch"):
+            raise error(None, "`rtlgen check` needs Unicorn 2.1.2 or later; run: pip install --upgrade unicorn")
         self._emulator = emulator
         self._engine = self._start()
         self._pc = self._register(emulator.pc)

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import shutil
 import sys
 from dataclasses import asdict
 from typing import Any
@@ -11,9 +12,11 @@ from rtlgen.build_options import LAWS, find_description
 from rtlgen.check.checker import Mismatch, check_instructions
 from rtlgen.check.lint import lint
 from rtlgen.cli.console import comma_list
+from rtlgen.cli.signals import unwinding_on_signals
 from rtlgen.description.load import load_laws, load_machine
+from rtlgen.driver.commands import announce, not_installed
 from rtlgen.search.lint import unreachable_laws
-from tiler.support.diagnostics import Diagnostic
+from tiler.support.diagnostics import Diagnostic, error
 
 EXAMPLES = """\
   rtlgen check my.rtl
@@ -32,7 +35,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     machine = load_machine(find_description(arguments.description))
     instructions = choose_instructions(machine, arguments.groups, ())
-    report = check_instructions(machine, instructions, arguments.seed)
+    if machine.conventions and machine.emulator and (toolchain := machine.conventions.toolchain).link:
+        if not shutil.which(toolchain.link[0]):
+            raise error(None, not_installed(toolchain, toolchain.link[0]))
+        announce(arguments.description, [*toolchain.link, *machine.emulator.link_options, *toolchain.libraries])
+    with unwinding_on_signals():
+        report = check_instructions(machine, instructions, arguments.seed)
     warnings = lint(machine, instructions)
     warnings += [
         Diagnostic(law.position, f"the search can never apply the law {law.name}", "warning")

@@ -2,10 +2,14 @@
 
 import argparse
 import os
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from rtlgen.cli.compiling import add_compiler_arguments, linker_inputs, read_unit, show_timings, start_compilation
 from rtlgen.cli.console import refuse_to_overwrite, write_output
+from rtlgen.cli.signals import scratch_folder
+from rtlgen.driver.backends import files_of
 from rtlgen.driver.front_ends import compile_source
 
 EXAMPLES = """\
@@ -42,7 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.output is None and product == _OBJECT and first == "-":
         arguments.usage_error("name the object file with -o")
     output = arguments.output or (f"{Path(first).stem}.o" if product == _OBJECT else "-")
-    refuse_to_overwrite(output, [*arguments.files, arguments.target or ""])
+    refuse_to_overwrite(output, chain(arguments.files, files_of(arguments.target)))
     if product == _ASSEMBLY:
         unit = read_unit(first)
         compilation = start_compilation(arguments)
@@ -54,28 +58,27 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _product_named(output: str | None) -> str:
-    if output is None or output in ("-", "/dev/stdout") or output.endswith((".s", ".S")):
+    if output is None or output in ("-", "/dev/stdout") or output.lower().endswith(".s"):
         return _ASSEMBLY
     if os.path.exists(output) and not os.path.isfile(output):
         return _ASSEMBLY  # A device or a pipe.
-    return _OBJECT if output.endswith(".o") else _EXECUTABLE
+    return _OBJECT if output.lower().endswith(".o") else _EXECUTABLE
 
 
 def _binary(arguments: argparse.Namespace, product: str) -> bytes:
     """Made in a scratch folder, so that a tool that fails leaves the old output alone."""
-    from tempfile import TemporaryDirectory
-
     from rtlgen.driver import toolchain
 
-    with TemporaryDirectory(prefix="rtlgen-") as folder:
-        made = Path(folder, "output.o")
-        if product == _OBJECT:
-            unit = read_unit(arguments.files[0])
-            compilation = start_compilation(arguments)
-            toolchain.assemble(compilation.backend, compile_source(compilation, *unit), made)
-        else:
-            inputs = linker_inputs(arguments.files)
-            compilation = start_compilation(arguments)
-            toolchain.link(compilation, inputs, made, Path(folder))
-        show_timings(arguments, compilation)
-        return made.read_bytes()
+    if product == _OBJECT:
+        unit = read_unit(arguments.files[0])
+        compilation = start_compilation(arguments)
+        make = partial(toolchain.assemble, compilation.backend, compile_source(compilation, *unit))
+    else:
+        inputs = linker_inputs(arguments.files)
+        compilation = start_compilation(arguments)
+        parts = toolchain.compile_inputs(compilation, inputs)
+        make = partial(toolchain.link_compiled, compilation.backend, parts, options=arguments.toolchain_options)
+    show_timings(arguments, compilation)
+    with scratch_folder() as folder:
+        make(folder / "output.o")
+        return (folder / "output.o").read_bytes()

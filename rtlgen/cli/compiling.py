@@ -4,6 +4,7 @@ import argparse
 import math
 import sys
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from rtlgen.build_options import shipped_names
@@ -19,6 +20,12 @@ from tiler.support.source import LARGEST_FILE, decode_source, read_source
 
 _STANDARD_INPUT = "<stdin>"
 _PASS_NAMES = tuple(dict.fromkeys(each.name for each in PASSES))
+_TOOLCHAIN_FLAGS = {
+    "-l": ("LIBRARY", "link with this library"),
+    "-L": ("FOLDER", "look for libraries here"),
+    "-I": ("FOLDER", "look for the headers of C files here"),
+    "-D": ("NAME[=VALUE]", "define a macro in C files"),
+}
 
 
 def add_compiler_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,6 +59,17 @@ def add_compiler_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"show each procedure on standard error after these passes: all, {', '.join(_PASS_NAMES)}",
     )
     parser.add_argument("--timings", action="store_true", help="show the time of each pass on standard error")
+    group = parser.add_argument_group("handed to the toolchain, when it links")
+    for flag, (metavar, meaning) in _TOOLCHAIN_FLAGS.items():
+        option = partial(_toolchain_option, flag)
+        group.add_argument(flag, dest="toolchain_options", action="append", type=option, metavar=metavar, help=meaning)
+    parser.set_defaults(toolchain_options=[])
+
+
+def _toolchain_option(flag: str, value: str) -> str:
+    if not value:
+        raise argparse.ArgumentTypeError("expected a value, not an empty word")
+    return flag + value
 
 
 def _jobs(text: str) -> int:

@@ -7,8 +7,14 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+from rtlgen.cli.signals import unwinding_on_signals
 from tiler.support.cache import write_atomically
 from tiler.support.diagnostics import error
+
+_SOURCES = {
+    ".cmm": "C-- source", ".c--": "C-- source", ".c": "C source", ".h": "a C header",
+    ".rtl": "a description", ".rules": "a rule library",
+}  # fmt: skip
 
 
 def comma_list(text: str) -> tuple[str, ...]:
@@ -28,16 +34,22 @@ def progress(subject: str) -> Iterator[Callable[[str], None]]:
             from rich.text import Text
 
             if not spinner:
+                stack.enter_context(unwinding_on_signals())  # The spinner hides the cursor.
                 spinner.append(stack.enter_context(Console(stderr=True).status("")))
             spinner[0].update(Text(f"{subject}: {stage}"))
 
         yield show
 
 
-def refuse_to_overwrite(output: str | None, inputs: Iterable[str | Path]) -> None:
-    for each in inputs if output and os.path.exists(output) else ():
-        if output and os.path.exists(each) and os.path.samefile(output, each):
-            raise error(None, f"the output {output} would overwrite an input")
+def refuse_to_overwrite(output: str | None, inputs: Iterable[str | Path], suffix: str = "") -> None:
+    """Protects the inputs, and any source file unless the command's own product has its `suffix`."""
+    if not output or not os.path.isfile(output):
+        return
+    if any(os.path.exists(each) and os.path.samefile(output, each) for each in inputs):
+        raise error(None, f"the output {output} would overwrite an input")
+    for each in (Path(output), Path(output).resolve()):
+        if (found := each.suffix.lower()) in _SOURCES and found != suffix:
+            raise error(None, f"the output {output} would overwrite {_SOURCES[found]}; choose another name")
 
 
 def write_output(name: str, data: bytes, executable: bool = False) -> None:
@@ -51,7 +63,8 @@ def write_output(name: str, data: bytes, executable: bool = False) -> None:
         elif path.exists() and not path.is_file():
             path.write_bytes(data)  # A device or pipe must not be replaced.
         else:
-            write_atomically(path.resolve(), data)
+            with unwinding_on_signals():
+                write_atomically(path.resolve(), data)
             if executable:
                 mode = path.stat().st_mode
                 path.chmod(mode | (mode & 0o444) >> 2)  # Whoever may read it may run it.

@@ -1,4 +1,4 @@
-"""The `rtlgen` command. Exit 0 is success, 1 a fault in the input and 2 a fault in the call."""
+"""The `rtlgen` command. Exit 0 is success, 1 a fault in the input and 2 a mistake on the command line."""
 
 import argparse
 import atexit
@@ -94,7 +94,8 @@ def _parse(words: list[str]) -> argparse.Namespace:
     arguments, rest = parser.parse_known_args(words[:split], argparse.Namespace(program_arguments=words[split + 1 :]))
     # argparse takes a list of files only in one piece, and people write flags among them.
     if rest and (not hasattr(arguments, "files") or any(word.startswith("-") and word != "-" for word in rest)):
-        arguments.usage_error(f"unrecognized arguments: {' '.join(rest)}")
+        advice = "; the program's own arguments go after `--`" if words[0] == "run" else ""
+        arguments.usage_error(f"unrecognized arguments: {' '.join(rest)}{advice}")
     if rest:
         arguments.files += rest
     return arguments

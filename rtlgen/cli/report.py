@@ -3,7 +3,7 @@
 import argparse
 
 from rtlgen.cli.console import progress, refuse_to_overwrite, write_output
-from rtlgen.driver.backends import load_backend
+from rtlgen.driver.backends import files_of, load_backend
 from rtlgen.report.page import Program, report_page
 from tiler.pipeline import DEFAULT_LEVEL, LEVELS
 from tiler.support.source import read_source
@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     file = arguments.file
-    refuse_to_overwrite(arguments.output, [arguments.target] if file is None else [arguments.target, file])
+    refuse_to_overwrite(arguments.output, [*files_of(arguments.target), file or ""])
     program = None if file is None else Program(read_source(file), file, arguments.level)
     with progress(f"building {arguments.target}") as show:
         backend = load_backend(arguments.target, show)

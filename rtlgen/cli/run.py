@@ -2,23 +2,22 @@
 
 import argparse
 import os
+import shlex
 import signal
-import subprocess
 import sys
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from rtlgen.cli.compiling import add_compiler_arguments, linker_inputs, show_timings, start_compilation
-from rtlgen.driver.toolchain import Input, launcher, link
+from rtlgen.cli.signals import KILLED, scratch_folder
+from rtlgen.driver.toolchain import SUFFIXES, Input, compile_inputs, launcher, link_compiled
 from tiler.pipeline import Compilation
 from tiler.support.diagnostics import error
+from tiler.support.processes import dying_with_this_process, run_process
 
 EXAMPLES = """\
   rtlgen run hello.cmm
   rtlgen run main.cmm lib.c -- one two          the words after -- are the program's arguments
   rtlgen run hello.cmm --target my.rtl --count  simulate a machine that has no assembler"""
-
-_KILLED = 128
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,18 +31,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """The program's exit status becomes this command's."""
+    _refuse_stray_arguments(arguments.files)
     inputs = linker_inputs(arguments.files)
     compilation = start_compilation(arguments)
     if arguments.simulate or arguments.count:
         return _simulate(arguments, compilation, inputs)
-    with TemporaryDirectory(prefix="rtlgen-") as folder:
-        executable = Path(folder, Path(arguments.files[0]).stem + ".out")
-        link(compilation, inputs, executable, Path(folder))
-        show_timings(arguments, compilation)
-        status = subprocess.call([*launcher(compilation.backend), executable, *arguments.program_arguments])
+    parts, options = compile_inputs(compilation, inputs), arguments.toolchain_options
+    show_timings(arguments, compilation)
+    # The program runs at once, so it should find a shared library where the linker did.
+    paths = [os.path.abspath(each[2:]) for each in options if each.startswith("-L")]
+    options = [*options, *(word for path in paths for word in ("-Xlinker", f"-rpath={path}"))]
+    with scratch_folder() as folder:
+        executable = folder / f"{Path(arguments.files[0]).stem}.out"
+        link_compiled(compilation.backend, parts, executable, options)
+        command = [*launcher(compilation.backend), str(executable), *arguments.program_arguments]
+        status = run_process(command, preexec_fn=dying_with_this_process()).returncode
     if status < 0:
         print(f"rtlgen: the program was killed: {signal.strsignal(-status)}", file=sys.stderr)
-    return _KILLED - status if status < 0 else status
+    return KILLED - status if status < 0 else status
+
+
+def _refuse_stray_arguments(files: list[str]) -> None:
+    for index, name in enumerate(files):
+        if index and name != "-" and Path(name).suffix.lower() not in SUFFIXES:
+            meant = shlex.join([*files[:index], "--", *files[index:]])
+            advice = f"if it is an argument for the program, put `--` before it: rtlgen run {meant}"
+            raise error(None, f"cannot tell what {name} is: inputs end in {', '.join(SUFFIXES)}\n  {advice}")
 
 
 def _simulate(arguments: argparse.Namespace, compilation: Compilation, inputs: list[Input]) -> int:

@@ -102,7 +102,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _check_output(arguments: argparse.Namespace, options: BuildOptions) -> None:
     """A long run should not be the way to learn that its result has nowhere to go."""
-    refuse_to_overwrite(arguments.output, source_files(options.description))
+    refuse_to_overwrite(arguments.output, source_files(options.description), ".rules")
     if arguments.output == "-" and arguments.json:
         arguments.usage_error("-o - and --json would both write to standard output")
     if arguments.output and not (folder := Path(arguments.output).parent).is_dir():

@@ -4,11 +4,14 @@ import fcntl
 import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from rtlgen.build_options import BuildOptions, find_description, shipped_names
-from tiler.support.cache import cache_folder, write_atomically
+from rtlgen.description.includes import source_files
+from tiler.support.cache import cache_folder, store
 from tiler.support.diagnostics import error
+from tiler.support.source import read_source, source_bytes
 from tiler.target import file_format
 from tiler.target.backend import Backend
 
@@ -23,14 +26,27 @@ def load_backend(target: str | Path, progress: Progress = _silent) -> Backend:
     """The back end for a shipped machine's name, a description's path or a built file's path."""
     if target not in shipped_names() and _is_built(target):
         try:
-            return file_format.decode(Path(target).read_bytes())
+            return replace(file_format.decode(_contents(target)), origin=str(target))
         except file_format.FormatError as fault:
             raise error(None, f"cannot use the back end {target}: {fault}; make it again with `rtlgen build`") from None
     return built(BuildOptions(find_description(target)), progress=progress)[0]
 
 
+def files_of(target: str | None) -> Iterator[Path]:
+    """The files that a target is read from."""
+    if target and target not in shipped_names() and os.path.isfile(target):
+        yield from [Path(target)] if _is_built(target) else source_files(target)
+
+
 def built(options: BuildOptions, force: bool = False, progress: Progress = _silent) -> tuple[Backend, bytes]:
     """The back end and its file's contents, built only if the cache has no sound copy."""
+    backend, data = _cached_or_built(options, force, progress)
+    name = options.description.stem
+    is_shipped = name in shipped_names() and options.description == find_description(name)
+    return replace(backend, origin=name if is_shipped else str(options.description)), data
+
+
+def _cached_or_built(options: BuildOptions, force: bool, progress: Progress) -> tuple[Backend, bytes]:
     path = cache_folder() / "backends" / f"{options.digest()}.backend"
     if not force and (cached := _read_cached(path)):
         return cached
@@ -41,21 +57,21 @@ def built(options: BuildOptions, force: bool = False, progress: Progress = _sile
         from rtlgen.build import build
 
         data = file_format.encode(build(options, None if force else cache_folder() / "proofs", progress))
-        with suppress(OSError):  # Without a cache, every run builds; that is slow but right.
-            write_atomically(path, data)
+        store(path, data)
     return file_format.decode(data), data
 
 
 def _is_built(path: str | Path) -> bool:
     """Whether a file is meant as a built back end, even a damaged one, rather than as a description."""
-    if not os.path.isfile(path) or str(path).endswith(".rtl"):
+    suffix = Path(path).suffix.lower()
+    if not os.path.isfile(path) or suffix == ".rtl":
         return False
-    try:
-        with open(path, "rb") as file:
-            start = file.read(len(file_format.MAGIC))
-    except OSError as failure:
-        raise error(None, f"cannot read {path}: {failure.strerror}") from None
-    return file_format.MAGIC.startswith(start) or str(path).endswith(".backend")
+    return file_format.MAGIC.startswith(_contents(path)[: len(file_format.MAGIC)]) or suffix == ".backend"
+
+
+def _contents(path: str | Path) -> bytes:
+    """A back-end file is text, so an editor or a shell may have changed its encoding or the space around it."""
+    return source_bytes(read_source(path).strip())
 
 
 def _read_cached(path: Path) -> tuple[Backend, bytes] | None:

@@ -8,86 +8,104 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from rtlgen.driver.commands import announce, installed
 from rtlgen.driver.front_ends import compile_source
 from tiler.cmm import runtime
 from tiler.pipeline import Compilation
 from tiler.support.diagnostics import each_in_turn, error
+from tiler.support.processes import run_process
 from tiler.support.source import read_source
 from tiler.target.backend import Backend
 
 CMM_SUFFIXES = (".cmm", ".c--")
-FOREIGN_SUFFIXES = (".c", ".s", ".S", ".o", ".a")
+FOREIGN_SUFFIXES = (".c", ".s", ".o", ".a")
+SUFFIXES = CMM_SUFFIXES + FOREIGN_SUFFIXES
+"""Each may be written in any case."""
 
 Input = Path | tuple[str, str]
 """A file, or C-- text and its file's name."""
+
+Linkable = Path | str
+"""A file that the toolchain can read, or assembly text."""
 
 _RUNTIME_PREFIX = "Cmm_"
 
 
 def link(compilation: Compilation, inputs: Sequence[Input], executable: Path, folder: Path) -> None:
     """Make an executable from C--, C, assembly and object files. Intermediate files go in `folder`."""
+    link_compiled(compilation.backend, compile_inputs(compilation, inputs), folder / "linked")
+    shutil.move(folder / "linked", executable)
+
+
+def compile_inputs(compilation: Compilation, inputs: Sequence[Input]) -> list[Linkable]:
+    """All that goes into a program, with the run-time library if the program mentions it."""
     sources = each_in_turn(opened, inputs)
     if any(each_in_turn(_uses_runtime, sources)):
         sources += map(opened, runtime.sources())
         compilation = replace(compilation, safepoints=True)  # A walk may reach any call of any unit.
+    return each_in_turn(lambda each: each if isinstance(each, Path) else compile_source(compilation, *each), sources)
 
-    def linkable(numbered: tuple[int, Input]) -> str:
-        index, source = numbered
-        if isinstance(source, Path):
-            return str(source.absolute())
-        return _written(compile_source(compilation, *source), folder / f"{index}.s")
 
-    files = each_in_turn(linkable, enumerate(sources))
-    backend = compilation.backend
+def link_compiled(backend: Backend, parts: Sequence[Linkable], executable: Path, options: Sequence[str] = ()) -> None:
+    """Intermediate files go beside the executable. The options follow the files, where a linker needs libraries."""
+    files = [word for index, part in enumerate(parts) for word in _naming(part, executable.with_name(f"{index}.s"))]
     libraries = backend.conventions.toolchain.libraries
-    _run_driver(backend, ["-O2", "-I", str(runtime.FOLDER), "-o", str(executable), *files, *libraries])
+    _run_driver(backend, executable, ["-O2", *files, *options, "-I", str(runtime.FOLDER), *libraries])
 
 
 def assemble(backend: Backend, assembly: str, output: Path) -> None:
-    """Make an object file. The assembly goes in a file beside it."""
-    _run_driver(backend, ["-c", "-o", str(output), _written(assembly, output.with_suffix(".s"))])
+    """Make an object file. Intermediate files go beside it."""
+    _run_driver(backend, output, ["-c", *_naming(assembly, output.with_suffix(".s"))])
 
 
 def opened(source: Input) -> Input:
     """C-- as its text, and any other file as its path."""
-    if not isinstance(source, Path) or source.suffix in FOREIGN_SUFFIXES:
+    if not isinstance(source, Path) or source.suffix.lower() in FOREIGN_SUFFIXES:
         return source
-    if source.suffix not in CMM_SUFFIXES:
-        raise error(None, f"cannot tell what {source} is: inputs end in {', '.join(CMM_SUFFIXES + FOREIGN_SUFFIXES)}")
+    if source.suffix.lower() not in CMM_SUFFIXES:
+        raise error(None, f"cannot tell what {source} is: inputs end in {', '.join(SUFFIXES)}")
     return read_source(source), str(source)
 
 
 def launcher(backend: Backend) -> list[str]:
     """The words that go before an executable to run it here: none, or an emulator."""
-    return [] if is_native(backend) else _require(backend, backend.conventions.toolchain.run, "run")
+    if is_native(backend):
+        return []
+    command = installed(backend, backend.conventions.toolchain.run, "run")
+    announce(backend.origin, command)
+    return command
 
 
 def is_native(backend: Backend) -> bool:
     return sys.platform == "linux" and os.uname().machine in backend.conventions.toolchain.native_on
 
 
-def _written(assembly: str, path: Path) -> str:
-    path.write_text(assembly, encoding="utf-8")
-    return str(path)
+def _naming(part: Linkable, spare: Path) -> list[str]:
+    """The words that give a part to the toolchain. Assembly text is first written to `spare`."""
+    if isinstance(part, str):
+        spare.write_text(part, encoding="utf-8")
+        return [str(spare)]
+    name = str(part.absolute())
+    return ["-x", "c", name, "-x", "none"] if part.suffix == ".C" else [name]  # gcc would take it for C++.
 
 
-def _run_driver(backend: Backend, arguments: Sequence[str]) -> None:
-    command = _require(backend, backend.conventions.toolchain.link, "link")
-    result = subprocess.run([*command, *arguments], stdin=subprocess.DEVNULL, capture_output=True, check=False)
-    if result.returncode:
-        raise error(None, f"{command[0]} failed:\n{result.stderr.decode(errors='replace').rstrip()}")
-
-
-def _require(backend: Backend, command: tuple[str, ...], setting: str) -> list[str]:
-    if command and shutil.which(command[0]):
-        return list(command)
-    if not command:
-        problem = f"the description of {backend.name} has no `{setting}` command in a `toolchain:` block"
-    elif packages := " ".join(backend.conventions.toolchain.packages):
-        problem = f"{command[0]} is not installed; on Debian or Ubuntu, run: sudo apt-get install {packages}"
-    else:
-        problem = f"{command[0]} is not installed"
-    raise error(None, f"{problem}\n  `rtlgen run --simulate` runs a program without it")
+def _run_driver(backend: Backend, output: Path, arguments: Sequence[str]) -> None:
+    toolchain = backend.conventions.toolchain
+    command = installed(backend, toolchain.link, "link")
+    announce(backend.origin, [*command, *toolchain.libraries])
+    result = run_process(
+        [*command, "-o", output, *arguments],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        env=os.environ | {"TMPDIR": str(output.parent.absolute())},  # A killed tool leaves its own files behind.
+    )
+    said = result.stdout.decode(errors="replace").rstrip()
+    if result.returncode or not output.is_file() or not output.stat().st_size:
+        problem = f"{command[0]} {'failed' if result.returncode else 'reported success, but wrote no output'}"
+        raise error(None, f"{problem}:\n{said}" if said else problem)
+    if said:
+        print(said, file=sys.stderr)
 
 
 def _uses_runtime(source: Input) -> bool:

@@ -149,6 +149,7 @@ class _UnitLowering:
         if _holds_only_zeros(section):
             self.report.error(definition.at, f'section "{section}" holds only zeros, so it cannot hold a procedure')
         lowering = self.procedures[definition.at]
+        lowering.procedure.source_name = definition.name.text
         lowering.procedure.name = self.defined[definition.at][1].term.name
         lowering.procedure.section = section
         lowering.lower()

@@ -9,7 +9,7 @@ from tiler.interpreter.state import Fault, Memory
 from tiler.rtl import floats
 from tiler.rtl.terms import mask, signed
 
-_CONVERSION = re.compile(rb"%([-+ #0]*)(\*|\d*)(?:\.(\*|\d*))?(hh|h|ll|l|j|z|t|)(.?)", re.DOTALL)
+_CONVERSION = re.compile(rb"%([-+ #0]*)(\*|\d*)(?:\.(\*|\d*))?(hh|h|ll|l|j|z|t|w8|w16|w32|w64|)(.?)", re.DOTALL)
 _REAL = b"eEfFgG"
 _DIGITS = {b"d": "d", b"i": "d", b"u": "d", b"o": "o", b"x": "x", b"X": "X", b"p": "x"}
 
@@ -17,7 +17,9 @@ _DIGITS = {b"d": "d", b"i": "d", b"u": "d", b"o": "o", b"x": "x", b"X": "X", b"p
 def formatted(template: bytes, fetch: Callable[[list[Passed]], list[int]], memory: Memory, word: int) -> bytes:
     """`fetch` gives the arguments that follow the template, if it is told their types."""
     integer = min(word, 32)
-    widths = {b"hh": 8, b"h": 16, b"": integer, b"l": max(word, 32), b"ll": 64, b"j": 64, b"z": word, b"t": word}
+    # A `long` is a word, as on every Linux machine, so that `%ld` prints C--'s `word` on a small machine too.
+    widths = {b"hh": 8, b"h": 16, b"": integer, b"l": word, b"ll": 64, b"j": 64, b"z": word, b"t": word}
+    widths |= {b"w%d" % size: size for size in (8, 16, 32, 64)}
     wanted: list[Passed] = []
     for _, width, precision, length, letter in _CONVERSION.findall(template):
         wanted += [Passed(integer)] * [width, precision].count(b"*")

@@ -307,6 +307,8 @@ class Procedure:
     """Whether every call is a safepoint, annotated or not. It implies `may_be_walked`."""
     first_uses: dict[str, Position] = field(default_factory=dict)
     """Where each operator is first used, to locate the error when its tile is missing."""
+    source_name: str = ""
+    """What the program calls it, if that is not its symbol."""
     frame: Frame = field(default_factory=Frame)
     temp_count: int = 0
     name_count: int = 0

@@ -3,9 +3,14 @@
 import hashlib
 import json
 import os
+import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+from tiler.support.diagnostics import Diagnostic
+
+_unwritable: set[Path] = set()
 
 
 def cache_folder() -> Path:
@@ -27,6 +32,17 @@ def write_atomically(path: Path, data: bytes) -> None:
         partial.unlink(missing_ok=True)
 
 
+def store(path: Path, data: bytes) -> None:
+    """Write a file of the cache. Without one rtlgen is slower but no less right, so a failure is only a warning."""
+    try:
+        write_atomically(path, data)
+    except OSError as failure:
+        if (folder := cache_folder()) not in _unwritable:
+            _unwritable.add(folder)
+            message = f"cannot write to the cache {folder} ({failure.strerror}), so every run repeats this work"
+            print(Diagnostic(None, f"{message}; set RTLGEN_CACHE to another folder", "warning"), file=sys.stderr)
+
+
 class ResultStore:
     """Results as JSON, one file each. Any fault in reading or writing costs only the time to compute one again."""
 
@@ -42,8 +58,7 @@ class ResultStore:
 
     def record(self, name: str, result: Any) -> None:
         entry = json.dumps(result).encode()
-        with suppress(OSError):
-            write_atomically(self.folder / name, _checksum(name, entry) + b"\n" + entry)
+        store(self.folder / name, _checksum(name, entry) + b"\n" + entry)
 
 
 def _checksum(name: str, entry: bytes) -> bytes:

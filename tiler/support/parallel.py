@@ -57,13 +57,16 @@ def _queue(batches: int) -> Iterator[int]:
 
 def _start_worker(run_batch: Callable[[int], dict[int, _Result]], queue: int, stack: ExitStack) -> BinaryIO:
     """Where the worker's results will arrive. It ends when the stack unwinds, at the latest."""
+    from tiler.support.processes import dying_with_this_process  # Here, so that small compilations start sooner.
+
     reading, writing = os.pipe()
     report, parent = os.fdopen(reading, "rb"), os.getpid()
     stack.enter_context(report)
     # A worker never hears Ctrl-C, and the parent does not until it is sure to stop the worker.
     with open(writing, "wb") as output, _without_interrupts():
-        worker = os.fork()
+        die_with_parent, worker = dying_with_this_process(), os.fork()
         if worker == 0:
+            die_with_parent()
             _work(run_batch, queue, report, output, parent)
         stack.callback(_stop, worker)
     return report

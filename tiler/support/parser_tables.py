@@ -6,12 +6,11 @@ imported only when the grammar has changed.
 
 import json
 import zlib
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tiler.support.cache import cache_folder, write_atomically
+from tiler.support.cache import cache_folder, store
 
 
 class Tables(NamedTuple):
@@ -34,9 +33,7 @@ def load_tables(source: Path) -> Tables:
         return Tables(*json.loads(zlib.decompress(path.read_bytes())))
     except (OSError, zlib.error):
         tables = build_tables(grammar.decode())
-    # Without a cache the compiler is slower, and no less right.
-    with suppress(OSError):
-        write_atomically(path, zlib.compress(json.dumps(tables).encode()))
+    store(path, zlib.compress(json.dumps(tables).encode()))
     return tables
 
 

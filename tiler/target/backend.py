@@ -56,6 +56,8 @@ class Backend:
     condition_laws: Sequence[ConditionLaw]
     summary: Summary
     rules: RuleIndex = field(default_factory=dict)
+    origin: str = field(default="", kw_only=True, metadata={"stored": False})
+    """The shipped name or the path that it was loaded from, for messages."""
 
     @cached_property
     def recognizer(self) -> Recognizer:

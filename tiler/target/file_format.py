@@ -30,6 +30,10 @@ class FormatError(Exception):
     """Why some bytes are not a back end that this release can read."""
 
 
+def stored_fields(record: Any) -> list[str]:
+    return [each.name for each in fields(record) if each.metadata.get("stored", True)]
+
+
 def encode(machine: Backend) -> bytes:
     encoder = _Encoder()
     root = encoder.encode(machine)
@@ -74,7 +78,7 @@ class _Encoder:
             return ["tuple" if isinstance(value, tuple) else "list", *map(self.encode, value)]
         if isinstance(value, dict):
             return ["dict", *(self.encode(part) for item in value.items() for part in item)]
-        return [type(value).__name__, {each.name: self.encode(getattr(value, each.name)) for each in fields(value)}]
+        return [type(value).__name__, {name: self.encode(getattr(value, name)) for name in stored_fields(value)}]
 
     def _index(self, term: Term) -> int:
         if term not in self._indices:

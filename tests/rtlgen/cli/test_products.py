@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from rtlgen.driver.commands import installed
 from rtlgen.driver.host import host_target
 from rtlgen.driver.toolchain import launcher
 from tests.support.command import ROOT, rtlgen
@@ -91,3 +92,17 @@ def test_a_missing_extra_names_the_install_command(tmp_path):
     result = rtlgen("check", TARGETS[0], PYTHONPATH=str(tmp_path))
     assert result.returncode == 1
     assert "pip install 'rtlgen[check]'" in result.stderr
+
+
+def test_an_old_unicorn_is_named_as_the_fault(tmp_path):
+    (tmp_path / "unicorn.py").write_text("class Uc: pass")
+    result = rtlgen("check", TARGETS[0], PYTHONPATH=str(tmp_path))
+    assert (result.returncode, "Unicorn 2.1.2 or later" in result.stderr) == (1, True)
+
+
+@pytest.mark.parametrize(("processor", "library"), [("x86_64", "libc6-dev"), ("aarch64", "libc6-dev-amd64-cross")])
+def test_the_c_library_to_install_depends_on_the_host(monkeypatch, processor, library):
+    machine = backend("x86_64")
+    monkeypatch.setattr(os, "uname", lambda: SimpleNamespace(machine=processor))
+    with pytest.raises(InputError, match=f"install gcc-x86-64-linux-gnu {library} qemu-user"):
+        installed(machine, ("no such tool",), "link")

@@ -53,3 +53,10 @@ def test_the_heap_reuses_what_is_freed_and_says_when_it_is_full():
             return (huge + word[second] + second - first + 1);
         }"""
     assert interpret_text(text, word=16).status == 1
+
+
+@pytest.mark.parametrize("word", [16, 32, 64])
+def test_a_long_is_a_word(word):
+    text = """import printf; export main; section "rodata" { template: bits8[] "%ld %lx %w32d\\0"; }
+        foreign "C" main() { foreign "C" jump printf(template, -3, 255, -70000::bits32); }"""
+    assert interpret_text(text, word=word).output == b"-3 ff -70000"

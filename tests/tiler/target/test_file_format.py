@@ -1,5 +1,4 @@
 import lzma
-from dataclasses import fields
 from pathlib import Path
 
 import pytest
@@ -18,7 +17,7 @@ RELEASED = Path(__file__).with_name("format_1")
 def test_the_records_are_those_of_this_version():
     """Users keep built back ends. To change a record, raise the version and keep reading the old one."""
     records = [
-        " ".join([f"{name}:", *(each.name for each in fields(record))])
+        " ".join([f"{name}:", *file_format.stored_fields(record)])
         for name, record in sorted(file_format._RECORDS.items())
     ]
     assert records == Path(__file__).with_name(f"format_{file_format.VERSION}.txt").read_text().splitlines()
@@ -33,7 +32,7 @@ def test_a_decoded_back_end_encodes_to_the_same_bytes(target):
 def test_every_released_field_is_still_read():
     for line in (RELEASED / "records.txt").read_text().splitlines():
         name, *released = line.replace(":", "").split()
-        assert set(released) <= {each.name for each in fields(file_format._RECORDS[name])}
+        assert set(released) <= set(file_format.stored_fields(file_format._RECORDS[name]))
 
 
 @pytest.mark.parametrize("stored", sorted(RELEASED.glob("*.xz")), ids=lambda path: path.name.partition(".")[0])

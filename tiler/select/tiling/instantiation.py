@@ -1,5 +1,6 @@
 """Turning a tile's steps into instructions, for given operands."""
 
+import shlex
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cache
@@ -43,8 +44,8 @@ class Unrecognized(NamedTuple):
 
 def missing_tile(name: str, procedure: Procedure, backend: Backend) -> InputError:
     uses = [procedure.first_uses[part] for part in name.split(".") if part in procedure.first_uses]
-    message = f"{procedure.name} needs the tile {name}, which the back end for {backend.name} lacks"
-    message += f"; `rtlgen explain TARGET {name}` says why"
+    message = f"{procedure.source_name or procedure.name} needs the tile {name}, which the back end for {backend.name}"
+    message += f" lacks; `rtlgen explain {shlex.quote(backend.origin or backend.name)} {name}` says why"
     return error(uses[0] if uses else procedure.position, message)
 
 

@@ -1,4 +1,4 @@
-"""Reading the graph from a value downwards, for patterns that are deeper than one match of the recognizer grows.
+"""Matches a pattern against the operations that compute a value, when it is too deep for the usual matcher.
 
 Tests of flags are read as the comparisons that they stand for, and the phi function at the end of a hammock as a
 `select`. So a pattern matches whether the program branches or not.
