@@ -22,7 +22,7 @@ _RECORDS: dict[str, Any] = {
     name: value
     for module in (backend, conventions, operands, rules, storage, tables, tiles)
     for name, value in vars(module).items()
-    if isinstance(value, type) and hasattr(value, "__dataclass_fields__")
+    if isinstance(value, type) and hasattr(value, "__dataclass_fields__") and value.__module__ == module.__name__
 }
 
 
