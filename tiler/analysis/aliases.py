@@ -1,7 +1,8 @@
 """Whether two references to memory may touch the same bytes.
 
-Data labels are only names for places in a section, so two symbols may well overlap. A pointer may lead
-to any data or slot, but not to the stack arguments or a global variable, whose addresses a program cannot take.
+Labels are only names for places, so two symbols may well overlap, and an address with a variable part may lead to
+any data or slot, whichever label it starts from. It cannot lead to the stack arguments or a global variable,
+whose addresses a program cannot take.
 """
 
 from functools import cache
@@ -11,6 +12,9 @@ from tiler.rtl.graph import Procedure
 from tiler.rtl.terms import SymbolKind, Term, signed
 
 _POINTER, _DATA, _SLOT, _INCOMING, _OUTGOING, _GLOBAL = range(6)
+_AREAS = {SymbolKind.LABEL: _DATA, SymbolKind.ANCHOR: _DATA, SymbolKind.VARIABLE: _GLOBAL}
+_OBJECTS = (_GLOBAL,)
+"""The areas whose members have an identity: an address that starts from one stays in it, whatever is added."""
 
 
 class _Place(NamedTuple):
@@ -32,6 +36,9 @@ def may_alias(first: Term, second: Term, stack_pointer: Term) -> bool:
         return False
     if one.area == other.area:
         return one.area not in (_SLOT, _GLOBAL) or one.name == other.name
+    if {one.area, other.area} == {_POINTER, _GLOBAL}:
+        # A machine that needs a register for part of a variable's address may hold all of it in one elsewhere.
+        return len((one if one.area == _GLOBAL else other).base) > 1
     return {one.area, other.area} in ({_POINTER, _DATA}, {_POINTER, _SLOT})
 
 
@@ -40,7 +47,7 @@ def is_read_only(load: Term, procedure: Procedure) -> bool:
     place = _place(load.args[0], None)
     if place.area == _INCOMING:
         return place.offset >= 0 and procedure.frame.arguments_stay
-    return place.area == _DATA and place.name in procedure.literals
+    return place.name in procedure.literals
 
 
 def is_global(reference: Term) -> bool:
@@ -79,10 +86,12 @@ def _place(address: Term, stack_pointer: Term | None) -> _Place:
         area = _OUTGOING
     elif len(base) == 1 and base[0].op == "frame":
         area = _INCOMING
-    elif len(slots) == 1 and any(part.op == "frame" for part in base):
+    elif len(base) == 2 and len(slots) == 1 and any(part.op == "frame" for part in base):
         area, name = _SLOT, slots[0]
     elif len(symbols) == 1:
-        area, name = _GLOBAL if symbols[0].kind is SymbolKind.VARIABLE else _DATA, symbols[0].name
+        name = symbols[0].name
+        if len(base) == 1 or _AREAS[symbols[0].kind] in _OBJECTS:
+            area = _AREAS[symbols[0].kind]
     return _Place(area, name, tuple(base), offset)
 
 
