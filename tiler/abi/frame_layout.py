@@ -7,7 +7,6 @@ a late constant. Paths that need no frame, such as an early return, do without o
 from dataclasses import replace
 from functools import cached_property
 
-from tiler.abi.frame_offsets import unknowns
 from tiler.abi.passing import continuation_register, plus
 from tiler.abi.prologue import FramePlan
 from tiler.abi.protocol import argument_units, result_units
@@ -17,6 +16,7 @@ from tiler.rtl.graph import Block, Branch, Procedure, Transfer
 from tiler.rtl.terms import Term, assign, effect_parts, goto, symbol
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
+from tiler.target.frame_operands import unknowns
 
 
 def lay_out_frame(procedure: Procedure, backend: Backend) -> None:

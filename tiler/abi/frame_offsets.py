@@ -1,7 +1,6 @@
 """Makes instructions after register allocation, when offsets may not fit and no register need be free."""
 
 from collections.abc import Iterator
-from functools import cache
 
 from tiler.abi.passing import plus
 from tiler.abi.placement import round_up
@@ -14,27 +13,18 @@ from tiler.rtl.terms import (
     assign,
     effect,
     frame,
-    map_reads,
     memory,
     number,
     parallel,
     signed,
     substitute,
     substitute_reads,
-    subterms,
 )
 from tiler.rtl.usage import usage
 from tiler.select.tiling.expander import Expander
 from tiler.target.backend import Backend
 from tiler.target.conventions import units
-
-
-@cache
-def unknowns(term: Term) -> tuple[Term, ...]:
-    """The frame pointer and late constants that a term mentions."""
-    if term.op in ("frame", "late"):
-        return (term,)
-    return tuple(dict.fromkeys(each for arg in term.args for each in unknowns(arg)))
+from tiler.target.frame_operands import splits, unknowns
 
 
 class Fitter:
@@ -134,32 +124,13 @@ class Fitter:
     def _through(self, scratch: Term, rtl: Term, depth: int, live: int) -> list[Term] | None:
         """Compute part of the RTL in `scratch`, so that the rest is one instruction."""
         before = (live & ~usage(rtl).units_written | usage(rtl).units_read) & ~units(scratch)
-        for base, offset, rest in self._splits(scratch, rtl, depth):
-            last = self.one(rest, live)
+        for base, constant, rest in splits(rtl, scratch):
+            offset = signed(self.resolved(constant, depth).value, self.word)
+            base, offset = (self.stack, depth + offset) if base is self.frame else (base, offset)
+            last = self.one(self.resolved(rest, depth), live)
             if last is not None and (first := self._sum(scratch, base, offset, before)) is not None:
                 return first + last
         return None
-
-    def _splits(self, scratch: Term, rtl: Term, depth: int) -> Iterator[tuple[Term | None, int, Term]]:
-        """A register or None and a number, and what remains of the RTL if `scratch` holds their sum."""
-        sums = [part for part in subterms(rtl) if part.op == "add" and part.args[1].is_constant and unknowns(part)]
-        constants = [part for part in subterms(rtl) if part.is_constant and unknowns(part)]
-
-        def value(constant: Term) -> int:
-            return signed(self.resolved(constant, depth).value, constant.width)
-
-        def remainder(part: Term, replacement: Term) -> Term:
-            return self.resolved(map_reads(rtl, lambda read: substitute(read, {part: replacement})), depth)
-
-        if self.frame in unknowns(rtl):
-            for offset in (*(value(each.args[1]) for each in sums), 0):
-                yield self.stack, depth + offset, remainder(self.frame, plus(scratch, -offset))
-        for each in sums:
-            if each.args[0].op == "register":
-                yield each.args[0], value(each.args[1]), remainder(each, scratch)
-        for each in constants:
-            if each.width == self.word:
-                yield None, value(each), remainder(each, scratch)
 
     def _sum(self, scratch: Term, base: Term | None, offset: int, live: int) -> list[Term] | None:
         if base and (code := self.one(assign(scratch, plus(base, offset)), live)):

@@ -9,7 +9,6 @@ from dataclasses import replace
 from functools import cached_property
 
 from tiler.abi.copy_sinking import without_copy
-from tiler.abi.frame_offsets import unknowns
 from tiler.abi.prologue import FramePlan
 from tiler.analysis.liveness import exit_usage, live_units, units_before
 from tiler.rtl.graph import Block, Branch, Exit, Goto, Procedure, Transfer
@@ -17,6 +16,7 @@ from tiler.rtl.terms import Term
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
 from tiler.target.conventions import units
+from tiler.target.frame_operands import unknowns
 
 _MOST_BLOCKS = 24
 """How far from the entry to look for an early exit."""

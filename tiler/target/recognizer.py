@@ -1,8 +1,9 @@
 """The recognizer: is this RTL one instruction, at what cost, and with what text?
 
 An RTL should be in the normal form of `simplify`. A temporary matches any register operand of its bank,
-the frame pointer matches as the stack pointer does, and a late constant is assumed to fit. An effect
-that sets a register to `undefined` is a clobber: the instruction may have it or not.
+the frame pointer matches as the stack pointer does, and a late constant is assumed to fit, but only in
+an instruction that frame layout could finish if it did not. An effect that sets a register to
+`undefined` is a clobber: the instruction may have it or not.
 
 The automaton names the few forms that might match, and the binder checks them. RTLs that differ only in
 the names of their temporaries and symbols have one shape, and that work is done once a shape.
@@ -12,9 +13,12 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
-from tiler.rtl.terms import Term, effect, make, parallel, substitute, undefined
+from tiler.rtl.simplify import simplify
+from tiler.rtl.terms import Term, effect, frame, make, parallel, substitute, temp, undefined
+from tiler.rtl.usage import usage
 from tiler.target.binding import Binder, cost
 from tiler.target.conventions import Conventions, units
+from tiler.target.frame_operands import splits, trial_layouts, unknowns
 from tiler.target.match import Encoding, Writer
 from tiler.target.operands import ConstantOperand, RegisterOperand, Template
 from tiler.target.storage import Storage
@@ -118,7 +122,7 @@ class Match:
 
 class Recognizer:
     def __init__(self, tables: Tables, storage: Storage, conventions: Conventions) -> None:
-        self._tables = tables
+        self._tables, self._stack_pointer = tables, conventions.stack_pointer
         self._binder = Binder(conventions, self._alternatives)
         self._writer = Writer(storage, tables.relocations)
         self._states: dict[Term, int] = {}
@@ -184,8 +188,26 @@ class Recognizer:
             for form in self.candidates(effects)
             for encoding in self._binder.encodings(form, effects)
         ]
+        if choices and unknowns(rtl := parallel(effects)):
+            choices = [each for each in choices if self._can_be_laid_out(rtl, each)]
         # The sort is stable, so among equals the description's order decides.
         return tuple(sorted(choices, key=lambda choice: (choice.cost, len(choice.ties), choice.clobbers != 0)))
+
+    def _can_be_laid_out(self, rtl: Term, choice: Choice) -> bool:
+        """Whether a scratch register can take the place of all that the RTL says of the frame, or none is needed."""
+        word = self._stack_pointer.width
+        scratch = temp(-1, word)
+        # A result that is tied to the frame pointer gets a copy of it first.
+        ties = {(result, scratch if operand is frame(word) else operand) for result, operand in choice.ties}
+
+        def will_do(finished: Term) -> bool:
+            matches = () if unknowns(finished) else self.matches(finished)
+            return any(not each.clobbers & ~choice.clobbers and ties.issuperset(each.ties) for each in matches)
+
+        # A register that is borrowed for a jump could not be given back.
+        if not usage(rtl).jumps and any(will_do(simplify(each.rest)) for each in splits(rtl, scratch)):
+            return True
+        return all(map(will_do, trial_layouts(rtl, self._stack_pointer)))
 
     def _alternatives(self, mode: str, term: Term) -> list[Form]:
         indices = self._tables.states[self.state(term)].alternatives.get(mode, ())
