@@ -8,7 +8,15 @@ from collections.abc import Iterable, Iterator
 
 from tiler.abi.protocol import changeable_units
 from tiler.analysis.effects import is_marker
-from tiler.emit.data import NOTICE_TABLE, PROCEDURE_TABLE, RELOCATED_CONSTANTS, code_section, data_lines, data_section
+from tiler.emit.data import (
+    NOTICE_TABLE,
+    PROCEDURE_TABLE,
+    RELOCATED_CONSTANTS,
+    code_section,
+    data_lines,
+    data_section,
+    is_among_code,
+)
 from tiler.emit.stack_maps import Tables
 from tiler.emit.symbols import Speller
 from tiler.rtl.graph import Block, Branch, Goto, Procedure, Transfer
@@ -56,8 +64,12 @@ def unit_text(unit: Unit, backend: Backend, procedure_texts: Iterable[str]) -> s
     tail: list[str] = []
     for section, data in unit.sections.items():
         if data:
-            tail.append(f"\t{data_section(section, data, unit)}")
-            tail += data_lines([_first_alignment(data, backend), *data], speller)
+            directive, aligned = f"\t{data_section(section, data, unit)}", [_first_alignment(data, backend), *data]
+            if is_among_code(section, data, unit):
+                # Data go first, since a linker that shortens instructions moves whatever follows them.
+                head += (directive, *data_lines([*aligned, Align(backend.conventions.code_alignment)], speller, True))
+            else:
+                tail += (directive, *data_lines(aligned, speller))
     for name, meaning in unit.exports.items():
         if name != meaning:
             tail.append(f"\t.set {speller.declared(name)}, {speller.declared(meaning)}")

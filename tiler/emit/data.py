@@ -37,7 +37,11 @@ def data_section(name: str, data: Sequence[Datum], unit: Unit) -> str:
     return _directive(f".data.{name}" if _is_taken(name, unit) else name, "aw")
 
 
-def data_lines(data: Iterable[Datum], speller: Speller) -> Iterator[str]:
+def is_among_code(name: str, data: Sequence[Datum], unit: Unit) -> bool:
+    return data_section(name, data, unit) == code_section(name, unit)
+
+
+def data_lines(data: Iterable[Datum], speller: Speller, among_code: bool = False) -> Iterator[str]:
     for datum in data:
         if isinstance(datum, Term):
             size = datum.width // 8
@@ -45,7 +49,8 @@ def data_lines(data: Iterable[Datum], speller: Speller) -> Iterator[str]:
         elif isinstance(datum, DataLabel):
             yield f"{speller.declared(datum.name)}:"
         elif isinstance(datum, Align):
-            yield f"\t.balign {datum.boundary}"
+            # Among code, an assembler that is given no filler may take what came before for whole instructions.
+            yield f"\t.balign {datum.boundary}{', 0' if among_code else ''}"
         elif isinstance(datum, Zeros):
             if datum.size:
                 yield f"\t.skip {datum.size}"
