@@ -102,7 +102,7 @@ def _place_blocks_optimally(solving: Solving, procedure: Procedure, backend: Bac
 
 # fmt: off
 UNIT_PASSES = (
-    UnitPass("inline",              "  23", inline_leaves),
+    UnitPass("inline",              "  23", partial(inline_leaves, widen)),
     UnitPass("section-anchors",     "  23", add_section_anchors),
     UnitPass("jump-tables",         "  23", make_jump_tables),
 )

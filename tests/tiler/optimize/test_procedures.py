@@ -17,6 +17,26 @@ def test_leaves_are_inlined_from_the_bottom_up_and_then_dropped():
     assert "twice" in compile_text(f'export f; section "data" {{ word {{ twice }}; }} {text}', "arm")
 
 
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "word[table + {n} * word_bytes] = {n};",
+        "x = word[table + {n} * word_bytes];",
+        "counter = {n};",
+        "x, y = y, x;",
+        "word[cell] = {n};",
+        "bits256[table] = bits256[table + 64];",
+    ],
+)
+def test_nothing_is_free_to_copy_many_times(statement):
+    length = 10 if "[table" in statement else 100
+    text = f"""word counter; section "bss" {{ align 8; table: word[200]; }}
+        leaf() {{ word x, y; stackdata {{ align 8; cell: word; }}
+            {" ".join(statement.format(n=n) for n in range(length))} return; }}
+        f() {{ {"leaf(); " * 200} return; }}"""
+    assert census(after("lower", text))["Call"] == 200
+
+
 def test_each_inlined_copy_has_its_own_stack_data():
     text = """keep(word x) { stackdata { cells: word[2]; } word[cells + (x & 1) * word_bytes] = x;
             return (word[cells + (x & 1) * word_bytes]); }

@@ -9,24 +9,29 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from tiler.analysis.liveness import parameter_temps
+from tiler.analysis.ssa import is_atom
 from tiler.rtl.graph import Block, Call, ComputedGoto, Exit, Goto, Invocation, Procedure, Return, Value
 from tiler.rtl.renaming import mentioned
-from tiler.rtl.terms import Term, assign, late, leaves, parallel, substitute
+from tiler.rtl.simplify import simplify
+from tiler.rtl.terms import Term, assign, late, leaves, parallel, substitute, subterms
 from tiler.rtl.unit import Unit
-from tiler.rtl.usage import usage
-from tiler.target.backend import Backend
+from tiler.support.diagnostics import InputError
+from tiler.target.backend import Backend, Transformation
 
-_TINY = 12
-"""A procedure of so many operators costs about as much as a call of it."""
-_LARGEST = 120
-_GROWTH = 400
+_CALL = 4
+"""What a call costs in operators, besides one for each argument."""
+_TINY, _LARGEST = 12, 140
+_TINY_GROWTH, _GROWTH = 600, 400
 """The operators that the copies of one procedure may add to the unit."""
+_SHRINKAGE = 4
+"""Optimization is not counted on to shrink widened code by more than this factor."""
 _MOST_STACK_DATA = 128
 
 Site = tuple[Procedure, Block]
 
 
-def inline_leaves(unit: Unit, backend: Backend) -> None:
+def inline_leaves(widen: Transformation, unit: Unit, backend: Backend) -> None:
+    """`widen` is that pass, which shows what a procedure's operators come to on this machine."""
     sites: dict[str, list[Site]] = defaultdict(list)
     obstacles: dict[str, int] = defaultdict(int)
     for procedure in unit.procedures:
@@ -37,7 +42,7 @@ def inline_leaves(unit: Unit, backend: Backend) -> None:
     waiting = [each for each in unit.procedures if not obstacles[each.name]]
     inlined = set()
     for leaf in waiting:
-        if sites[leaf.name] and _is_worthwhile(leaf, len(sites[leaf.name])):
+        if sites[leaf.name] and _is_worthwhile(leaf, len(sites[leaf.name]), widen, backend):
             for caller, block in sites[leaf.name]:
                 if _inline(leaf, caller, block):
                     inlined.add(leaf.name)
@@ -57,18 +62,36 @@ def pass_alike(given: Sequence[Value], taken: Sequence[Value]) -> bool:
     )
 
 
-def _is_worthwhile(leaf: Procedure, calls: int) -> bool:
+def _is_worthwhile(leaf: Procedure, calls: int, widen: Transformation, backend: Backend) -> bool:
+    def is_affordable(size: int) -> bool:
+        if size <= _TINY:
+            return (size - _CALL - len(leaf.entry.parameters)) * calls <= _TINY_GROWTH
+        return size <= _LARGEST and size * (calls - 1) <= _GROWTH
+
     if leaf.addressed or leaf.continuations or sum(each.size for each in leaf.slots.values()) > _MOST_STACK_DATA:
         return False
-    size = len(leaf.blocks) // 2 + sum(map(_operators, leaf.terms()))
-    return size <= _TINY or (size <= _LARGEST and size * (calls - 1) <= _GROWTH)
+    if not is_affordable(len(leaf.blocks) // 2 + sum(map(_operators, leaf.terms()))):
+        return False
+    # That took copies and stack data to be free, and a block move or a wide division to be one operator.
+    widened = leaf.copy()
+    try:
+        widen(widened, backend)
+    except InputError:
+        return False  # It is reported when the leaf itself is compiled.
+    parts = (part for term in widened.terms() for part in subterms(simplify(term)))
+    bulk = sum(bool(part.args) and part.op != "rtl" and not is_atom(part) for part in parts)
+    return is_affordable((bulk + len(widened.blocks)) // _SHRINKAGE)
 
 
 def _operators(term: Term) -> int:
     """Leaves out references to stack data, which will mostly become variables."""
-    if not term.args or term.is_constant or (term.op == "memory" and not usage(term).temps_read):
+    if not term.args or term.is_constant or (term.op == "memory" and _is_in_frame(term.args[0])):
         return 0
     return (term.op not in ("rtl", "set")) + sum(map(_operators, term.args))
+
+
+def _is_in_frame(address: Term) -> bool:
+    return is_atom(simplify(address)) and bool(leaves(address, "frame"))
 
 
 def _fits(call: Call, leaf: Procedure, results: tuple[Value, ...]) -> bool:
