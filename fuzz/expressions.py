@@ -14,7 +14,7 @@ FLOAT_WIDTHS = (32, 64)
 
 _EDGES = (0, 1, 2, 3, 5, 7, 10, 0x7F, 0xFF, 0x3FC, 0xFFF, 0x7FFF, 0xFFFF, 0xFF00FF, 0xF000000F, 0x12348000, 0x55555555)
 _REALS = ("0.0", "-0.0", "1.0", "-1.5", "2.5", "0.1", "3.14159", "1e10", "-7e-20", "3e38", "1e-40", "16777217.0")
-_COMPARISONS = ("eq", "ne", "lt", "le", "gt", "ge", "ltu", "leu", "gtu", "geu")
+COMPARISONS = ("eq", "ne", "lt", "le", "gt", "ge", "ltu", "leu", "gtu", "geu")
 _OVERFLOWS = ("add", "sub", "mul", "mulu", "div", "quot")
 _FLOAT_COMPARISONS = ("feq", "fne", "flt", "fle", "fgt", "fge", "fordered", "funordered")
 _MODES = ("%round_nearest", "%round_down", "%round_up", "%round_zero")
@@ -97,7 +97,7 @@ class Expressions:
         if form == "guarded":
             divisor = self._leaf(width)
             return f"%conjoin(%ne({divisor}, {literal(0, width)}), %gtu(%divu({x}, {divisor}), {y}))"
-        operator = f"{random.choice(_OVERFLOWS)}_overflows" if form == "overflow" else random.choice(_COMPARISONS)
+        operator = f"{random.choice(_OVERFLOWS)}_overflows" if form == "overflow" else random.choice(COMPARISONS)
         return f"%{operator}({x}, {y})"
 
     def real(self, width, depth):

@@ -7,7 +7,7 @@ be defined, and a statement's inner lines are indented, so that a reducer knows 
 from dataclasses import dataclass
 from random import Random
 
-from fuzz.expressions import ARRAY_BYTES, FLOAT_WIDTHS, Expressions, Variable, bits_of, literal, resized
+from fuzz.expressions import ARRAY_BYTES, COMPARISONS, FLOAT_WIDTHS, Expressions, Variable, bits_of, literal, resized
 from tiler.rtl.terms import mask
 
 _MOST_WORK = 400
@@ -18,6 +18,8 @@ import printf, atoi;
 export main;
 section "rodata" { format: bits8[] "%x\\n\\0"; }
 show(bits32 x) { foreign "C" printf(format, x); return; }
+opaque(word x) { jump identity(x); }
+identity(word x) { return (x); }
 """
 _ROUNDING = 'bits2 rm = "IEEE 754 rounding mode";\n'
 
@@ -122,7 +124,7 @@ class _Procedure:
                 value = resized(make.memory(32, 0), 32, variable.width, "sx")
             body.append(f"bits{variable.width} {variable.name}; {variable.name} = {value};")
             make.variables.append(variable)
-        if random.random() < 0.4:
+        if random.random() < 0.5:
             body.append(self._stack_array())
         body += self._block(random.randint(3, 9), 2)
         if self.is_start:
@@ -160,9 +162,11 @@ class _Procedure:
         forms = {
             self._assignment: 10, self._parallel: 2, self._store: 3, self._show: 2, self._any_call: 3,
             self._early_exit: 0.3 * (not self.is_start), self._copy: 0.5 * full, self._set_mode: floats,
-            self._truncation: 1.5 * floats,
+            self._truncation: 1.5 * floats, self._frame_address: 3 * ("local" in self.make.arrays),
+            self._distance: 1.5, self._overlap: 1.5 * full,
         }  # fmt: skip
         compound = {self._if: 3 * nests, self._loop: 2 * nests, self._switch: full * nests, self._goto: 0.4 * nests}
+        compound[self._irreducible] = nests
         lines = []
         for _ in range(length):
             self.signature.work += self.repeats
@@ -199,6 +203,58 @@ class _Procedure:
         to, source = (f"{self.random.choice(self.make.arrays)} + {start} aligned {alignment}" for start in starts)
         return [f"bits{8 * size}[{to}] = bits{8 * size}[{source}];"]
 
+    def _frame_address(self):
+        """Addresses differ from run to run, so show only that a visible one acts as a hidden copy of it does."""
+        random, word, hidden = self.random, self.program.word, self._name("p")
+        place = f"local + {random.choice([0, 0, 4, ARRAY_BYTES - 1])}"
+        other = random.choice([self.make.integer(word, 0), literal(0, word), "local", self.program.array])
+        operands = ", ".join(random.sample(["@", other], 2))
+        comparison = f"%{random.choice(COMPARISONS)}({operands})"
+        use = random.choice([
+            f"# = %{random.choice(['add', 'sub', 'mul', 'and', 'or', 'xor'])}({operands});",
+            f"# = %{random.choice(['shl', 'shrl', 'shra'])}(@, {random.randrange(1, 9)}) + {other};",
+            f"# = %{random.choice(['neg', 'com'])}(@);",
+            f"# = %zx{word}(%lobits{random.choice([8, 16])}(@));",
+            f"# = %zx{word}(%bit({comparison}));",
+            f"# = 1; if {comparison} {{ # = @; }}",
+            f"# = 1; if %and({operands}) == 0 {{ # = 2; }}",
+            "word[local + 8] = @; # = word[local + 8]; word[local + 8] = 0;",
+        ])  # fmt: skip
+        first, second = self._name("u"), self._name("u")
+        uses = (use.replace("#", name).replace("@", f"({at})") for name, at in ((first, place), (second, hidden)))
+        check = f"show(%zx32(%bit({first} == {second})));"
+        return [f"word {hidden}, {first}, {second}; {hidden} = opaque({place}); {' '.join(uses)} {check}"]
+
+    def _distance(self):
+        """Reach one array from another's label, between two fetches by its own."""
+        random, distance, before = self.random, self._name("d"), self._name("b")
+        start, end = (random.choice(self.make.arrays) for _ in range(2))
+        offset, difference = random.randrange(0, ARRAY_BYTES, 4), f"({end} - {start})"
+        direct, indirect = f"bits32[{end} + {offset}]", f"bits32[{start} + {distance} + {offset}]"
+        fetched, stored = random.sample([direct, indirect], 2)
+        return [
+            f"word {distance}; {distance} = {random.choice(['', 'opaque', 'opaque'])}{difference}; "
+            f"bits32 {before}; {before} = {fetched}; {stored} = {self.make.integer(32, 1)}; show({fetched} - {before});"
+        ]
+
+    def _overlap(self):
+        """Stores and fetches of mixed widths, all within the same sixteen bytes."""
+        random, base = self.random, self._name("p")
+        place = f"{random.choice(self.make.arrays)} + {random.randrange(0, ARRAY_BYTES - 8, 8)}"
+        text, total = f"word {base}; {base} = {random.choice(['', 'opaque'])}({place}); ", self._name("t")
+        text += f"bits32 {total}; {total} = {literal(0, 32)};"
+        for _ in range(random.randint(3, 7)):
+            width = random.choice([8, 16, 32, 64])
+            step = random.choice([1, width // 8, width // 8])
+            address = f"{random.choice([base, base, place])} + {random.randrange(0, 9, step)} aligned {step}"
+            if random.random() < 0.5:
+                value = random.choice([literal(self.make.number(width), width), resized(total, 32, width)])
+                text += f" bits{width}[{address}] = {value};"
+            else:
+                fetched = resized(f"bits{width}[{address}]", width, 32, random.choice(["sx", "zx"]))
+                text += f" {total} = {total} * {literal(33, 32)} + {fetched};"
+        return [f"{text} show({total});"]
+
     def _show(self):
         return [f"show({self.make.integer(32, 3)});"]
 
@@ -231,6 +287,17 @@ class _Procedure:
         if self.random.random() < 0.5:
             return [f"{start} if {counter} < {limit} {{", *body, f"    {step} goto {top}; //", "}"]
         return [f"{start} if %true {{", *body, f"    {step} if {counter} != {limit} {{ goto {top}; }} //", "}"]
+
+    def _irreducible(self, depth):
+        """A cycle that can be entered at either of its halves."""
+        counter, first, second = self._name("i"), self._name("first"), self._name("second")
+        count = self.random.randint(2, 4)
+        entry = f"word {counter}; {counter} = {count}; if {self.make.condition(1)} {{ goto {second}; }}"
+        self.repeats *= count
+        halves = self._inner(depth), self._inner(depth)
+        self.repeats //= count
+        again = f"{counter} = {counter} - 1; if {counter} != 0 {{ goto {first}; }}"
+        return [f"{entry} {first}: if %true {{", *halves[0], f"}} {second}: if %true {{", *halves[1], f"}} {again}"]
 
     def _switch(self, depth):
         random = self.random
