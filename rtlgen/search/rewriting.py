@@ -131,11 +131,16 @@ class Rewriter:
         if entry.destination.op == "register" and self._conventions.bank_of(entry.destination):
             return  # A move from its own bank serves better.
         slots = ((cell.args[0], cell.width // 8),)
-        for holder in filter(None, (self._holder(cell.width, False), self._holder(cell.width, True))):
+        holders = [each for each in (self._holder(cell.width, False), self._holder(cell.width, True)) if each]
+        if cell.width < self._word and (entry.value if stores else entry.destination).op == "register":
+            holders.append(fresh(temp(0, self._word)))  # A narrow control register travels in the low bits of a word.
+        for holder in holders:
             if stores:
-                statements, result = (entry.rtl, assign(holder, cell)), effect(holder, entry.value)
+                fetched, value = (simplify(apply("zx", each, width=holder.width)) for each in (cell, entry.value))
+                statements, result = (entry.rtl, assign(holder, fetched)), effect(holder, value)
             else:
-                statements, result = (assign(cell, holder), entry.rtl), effect(entry.destination, holder)
+                value = simplify(apply("lobits", holder, width=cell.width))
+                statements, result = (assign(cell, value), entry.rtl), effect(entry.destination, value)
             if cell.args[0] not in leaves(result, "temp"):
                 yield Rewrite(_THROUGH_MEMORY, statements, parallel([result, *entry.rtl.args[1:]]), slots)
 

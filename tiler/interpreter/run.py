@@ -61,7 +61,7 @@ def interpret(
         return Outcome(b"", None, str(fault), {})
     library, kept = backend.conventions.library if backend else (), io.BytesIO()
     host = Host(image, storage.word, library, io.BytesIO(stdin) if isinstance(stdin, bytes) else stdin, stdout or kept)
-    if backend and (rounding := backend.conventions.rounding):
+    for rounding in backend.conventions.roundings if backend else ():
         image.registers.write(rounding.register, rounding.codes[floats.NEAREST] << rounding.lowest_bit)
     execution: Execution = PassingExecution(image, host, storage.word)
     if backend and _conventions_applied(units):

@@ -113,6 +113,12 @@ class Conventions:
     longest_instruction: int = 4
     """In bytes, to bound the distance that a branch covers."""
     toolchain: Toolchain = field(default_factory=Toolchain)
+    other_roundings: tuple[Rounding, ...] = ()
+    """Fields that no described instruction obeys but other code may. They are set along with `rounding`."""
+
+    @property
+    def roundings(self) -> tuple[Rounding, ...]:
+        return (self.rounding, *self.other_roundings) if self.rounding else ()
 
     @cached_property
     def banks(self) -> dict[str, str]:
@@ -128,7 +134,7 @@ class Conventions:
         """The units of every register whose value matters although no instruction may read it."""
         registers = [
             self.stack_pointer,
-            self.rounding and self.rounding.register,
+            *(each.register for each in self.roundings),
             self.register_stack and self.register_stack.pointer,
         ]
         return units(*(each for each in registers if each))

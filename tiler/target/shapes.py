@@ -154,7 +154,7 @@ def _float_arithmetic(word: int, conventions: Conventions) -> Shapes:
 def _special_registers(word: int, conventions: Conventions) -> Shapes:
     """Moves to and from the registers outside the banks that the conventions mention."""
     result, x = _words(word, 2)
-    for special in (conventions.return_address, conventions.rounding and conventions.rounding.register):
+    for special in (conventions.return_address, *(each.register for each in conventions.roundings)):
         if special and conventions.bank_of(special) is None:
             narrow = special.width < word
             name = special.register.name

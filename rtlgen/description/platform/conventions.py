@@ -53,7 +53,9 @@ _KEYS = {
     "back_chain": Key(one(as_truth)),
     "position_independent": Key(one(as_truth)),
     "sign_extended": Key(one(lambda value: as_integer(value, 1, 64))),
-    "rounding": Key(one(_as_field), {"codes": lambda values: tuple(map(as_integer, flatten(values)))}, ["codes"]),
+    "rounding": Key(
+        one(_as_field), {"codes": lambda values: tuple(map(as_integer, flatten(values)))}, ["codes"], repeats=True
+    ),
     "register_stack": Key(as_registers, {"pointer": one(as_register)}, ["pointer"]),
     "preamble": Key(lambda values: tuple(map(as_string, flatten(values))), repeats=True),
     "code_alignment": Key(one(as_alignment)),
@@ -110,6 +112,7 @@ class ConventionsBuilder:
         space = self._evaluator.registers.spaces[stack_pointer.register.space]
         others = tuple(each for each in space.registers if each not in (stack_pointer, link))
         allocatable = {INTEGER: settings.get("integer_registers", others), FLOAT: settings.get("float_registers", ())}
+        roundings = settings.each("rounding", _rounding)
         conventions = Conventions(
             stack_pointer=stack_pointer,
             stack_alignment=settings.get("stack_alignment", word // 8),
@@ -121,7 +124,8 @@ class ConventionsBuilder:
             back_chain=settings.get("back_chain", False),
             position_independent=settings.get("position_independent", False),
             sign_extended=settings.get("sign_extended", None),
-            rounding=next(iter(settings.each("rounding", _rounding)), None),
+            rounding=next(iter(roundings), None),
+            other_roundings=tuple(roundings[1:]),
             register_stack=next(iter(settings.each("register_stack", _register_stack)), None),
             library=tuple(self._library),
             preamble=tuple(line for each in settings.all("preamble") for line in each.value),
@@ -147,7 +151,9 @@ class ConventionsBuilder:
         word, link = self._evaluator.word, conventions.return_address
         integers, reals = conventions.allocatable[INTEGER], conventions.allocatable[FLOAT]
         banked = units(*integers, *reals)
+        controls = [each.register for each in conventions.roundings]
         rules = [
+            ("rounding", len(set(controls)) == len(controls), "each `rounding` must be in a register of its own"),
             ("stack_pointer", conventions.stack_pointer.width == word, f"the stack pointer must have {word} bits"),
             ("return_address", not link or link.width == word, f"the return address must have {word} bits"),
             ("return_address", link is not conventions.stack_pointer, "this is the stack pointer already"),

@@ -1,10 +1,11 @@
-"""The rounding mode: C--'s numbering of it, and the field of a control register that holds the machine's."""
+"""The rounding mode: C--'s numbering of it, and the fields of control registers that hold the machine's."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from tiler.rtl import floats
 from tiler.rtl.terms import ROUNDING_MODE, Term, mask, number
+from tiler.rtl.usage import usage
 from tiler.select.widening.building import build, low_bits
 from tiler.select.widening.widener import Widener
 from tiler.target.conventions import Rounding
@@ -24,37 +25,43 @@ def read_mode(widener: Widener) -> Term:
     return low_bits(_look_up(modes, code), 2)
 
 
-def write_mode(widener: Widener, mode: Term) -> Term:
-    """Returns what the control register held before."""
-    rounding = _required(widener)
-    code = widener.share(_look_up(rounding.codes, build("zx", mode, width=widener.width)))
-    before = _control_word(widener, rounding)
-    others = build("and", before, ~(mask(max(rounding.codes).bit_length()) << rounding.lowest_bit))
-    _set_control_word(widener, build("or", others, build("shl", code, rounding.lowest_bit)))
-    return before
+def write_mode(widener: Widener, mode: Term) -> None:
+    _write_fields(widener, _required(widener), mode)
 
 
 @contextmanager
 def temporary_mode(widener: Widener, mode: Term) -> Iterator[None]:
-    before = write_mode(widener, mode)
+    """For one operation. Only a library routine could obey any field but the first."""
+    fields = _required(widener)
+    may_call = any(usage(each.meaning).units_read for each in widener.backend.conventions.library)
+    before = _write_fields(widener, fields if may_call else fields[:1], mode)
     yield
-    _set_control_word(widener, before)
+    for register, word in before.items():
+        widener.assign(register, low_bits(word, register.width))
 
 
-def _required(widener: Widener) -> Rounding:
-    rounding = widener.backend.conventions.rounding
-    if rounding is None:
+def _required(widener: Widener) -> tuple[Rounding, ...]:
+    if not (fields := widener.backend.conventions.roundings):
         raise widener.fault("", f"{widener.backend.name} has no rounding mode that a program can set")
-    return rounding
+    return fields
+
+
+def _write_fields(widener: Widener, fields: Sequence[Rounding], mode: Term) -> dict[Term, Term]:
+    """Returns what each control register held before."""
+    index, before = build("zx", mode, width=widener.width), {}
+    # The new mode may be computed from the old one, so it is read before any field changes.
+    index = widener.share(index) if len(fields) > 1 else index
+    for field in fields:
+        code = widener.share(_look_up(field.codes, index))
+        before[field.register] = _control_word(widener, field)
+        others = build("and", before[field.register], ~(mask(max(field.codes).bit_length()) << field.lowest_bit))
+        word = build("or", others, build("shl", code, field.lowest_bit))
+        widener.assign(field.register, low_bits(word, field.register.width))
+    return before
 
 
 def _control_word(widener: Widener, rounding: Rounding) -> Term:
     return widener.share(build("zx", rounding.register, width=widener.width))
-
-
-def _set_control_word(widener: Widener, word: Term) -> None:
-    register = _required(widener).register
-    widener.assign(register, low_bits(word, register.width))
 
 
 def _look_up(table: Sequence[int], index: Term) -> Term:
