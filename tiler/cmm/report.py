@@ -12,7 +12,7 @@ _LONGEST_QUOTE = 48
 def quoted(text: str) -> str:
     """Source text as a message shows it: short and printable."""
     shown = text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "..."
-    return "`" + "".join(each if each.isprintable() else "?" for each in shown) + "`"
+    return "`" + "".join(each if each.isprintable() else ascii(each)[1:-1] for each in shown) + "`"
 
 
 class Report:

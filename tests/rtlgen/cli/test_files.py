@@ -77,3 +77,7 @@ def test_a_missing_tile_is_reported_in_the_users_own_words(tmp_path):
     result = rtlgen("compile", "-", "-O0", "--target", "my machines/small.rtl", stdin=text, cwd=tmp_path)
     assert "error: square needs the tile mul, " in result.stderr
     assert "`rtlgen explain 'my machines/small.rtl' mul` says why" in result.stderr
+
+
+def test_an_invisible_character_is_named():
+    assert "but found `\\x1b`" in rtlgen("compile", "-", stdin="\x1b[32mconst a = 1;").stderr
