@@ -3,6 +3,7 @@
 import pytest
 
 from tests.support.printing_programs import on_every_target, shown
+from tests.support.running import TARGETS
 from tiler.cmm.front import translate
 
 MANY = range(20)
@@ -89,6 +90,18 @@ def test_variables_and_memory_survive(target, level):
 @pytest.mark.parametrize(("target", "level"), [("x86", 1), ("x86_64", 2)])
 def test_however_the_call_is_written(target, level):
     assert shown(program(["renamed", "annotated", "computed"]), target, level) == [*SURVIVORS * 3, 3, 6, 9, 3]
+
+
+@pytest.mark.parametrize(("target", "level"), [(target, index % 3) for index, target in enumerate(TARGETS)])
+def test_temporaries_that_are_no_variables_survive_too(target, level, monkeypatch):
+    def without_variables(*arguments):
+        unit = translate(*arguments)
+        for procedure in unit.procedures:
+            procedure.variables = []
+        return unit
+
+    monkeypatch.setattr("rtlgen.driver.front_ends.translate", without_variables)
+    assert shown(program(["renamed"]), target, level) == [*SURVIVORS, 3, 6, 9, 3]
 
 
 def test_universal_selection_obeys_too():
