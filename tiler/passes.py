@@ -8,6 +8,7 @@ from typing import NamedTuple
 from tiler.abi.call_lowering import apply_conventions
 from tiler.abi.frame_layout import lay_out_frame
 from tiler.abi.pic import load_imports
+from tiler.abi.returns_twice import save_for_second_returns
 from tiler.abi.safepoints import expose_activations
 from tiler.allocate.allocator import allocate, allocate_quickly
 from tiler.allocate.post_regalloc import post_regalloc
@@ -138,6 +139,7 @@ PASSES: tuple[Pass | SolverPass, ...] = (
     Pass("peephole",                "  23", combine_thoroughly,             Stage.PLACED),
     Pass("machine-licm",            "  23", machine_licm,                   Stage.PLACED),
     SolverPass(UNIVERSAL,           "   3", _select_universally,            Stage.PLACED),
+    Pass("returns-twice",           "0123", save_for_second_returns,        Stage.PLACED),
     Pass("regalloc",                "0   ", allocate_quickly,               Stage.ALLOCATED,
          partial(allocate_quickly, check=True)),
     Pass("regalloc",                " 123", allocate,                       Stage.ALLOCATED,
