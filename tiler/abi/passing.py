@@ -1,8 +1,8 @@
 """The instructions that move arguments and results to their places, and back."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-from tiler.abi.placement import Passed, Placement, place
+from tiler.abi.placement import Passed, Placement, place, round_up
 from tiler.rtl.graph import Procedure, Value
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
@@ -11,14 +11,19 @@ from tiler.select.tiling.expander import Expander
 from tiler.target.backend import Backend
 from tiler.target.conventions import units
 from tiler.target.shapes import TARGET
+from tiler.target.stages import ADDRESS, registers_in
 
 
 def passed(values: Sequence[Value]) -> list[Passed]:
-    return [Passed(sum(term.width for term in value.terms()), value.kind == "float") for value in values]
+    return [
+        Passed(sum(term.width for term in value.terms()), value.kind if value.kind in (FLOAT, ADDRESS) else INTEGER)
+        for value in values
+    ]
 
 
 def registers_of(placement: Placement) -> list[Term]:
-    return [register for each in placement.places for register in each.registers]
+    """All that the sender sets."""
+    return [register for each in placement.places for group in (each.registers, *each.copies) for register in group]
 
 
 def plus(address: Term, offset: int) -> Term:
@@ -38,8 +43,7 @@ def continuation_register(backend: Backend) -> Term:
     return next(
         register
         for calling in conventions.calling.values()
-        for stage in calling.results
-        for register in stage.registers
+        for register in registers_in(calling.results)
         if conventions.bank_of(register) == INTEGER
     )
 
@@ -71,15 +75,13 @@ class Mover:
         """Put values in their places. `stack` is the address of the first that has no register."""
         code: list[Term] = []
         moves: list[tuple[Term, Term]] = []
-        for value, (registers, offset) in zip(values, placement.places):
-            if not registers:
-                for location, part in self._in_memory(value, plus(stack, offset)):
-                    code += self.copy(location, part)
-            elif self._changes_bank(value, registers):
-                words = self._words_of(value.term)
-                moves += zip(registers, [self.in_temp(each, code) for each in self._memory_order(words)])
-            else:
-                moves += zip(registers, self._memory_order(value.terms()))
+        for value, where in zip(values, placement.places):
+            parts = self._parts(value, where.registers, code)
+            moves += zip(where.registers, parts)
+            for location, part in self._in_memory(parts[len(where.registers) :], plus(stack, where.offset)):
+                code += self.copy(location, part)
+            for registers in where.copies:
+                moves += zip(registers, self._parts(value, registers, code))
         # Registers are set last, which leaves them free for all else.
         live = 0
         for register, part in moves:
@@ -91,19 +93,19 @@ class Mover:
         """Take values from their places, registers first."""
         code: list[Term] = []
         later: list[Term] = []
-        live = units(*registers_of(placement))
-        for value, (registers, offset) in zip(values, placement.places):
-            if not registers:
-                for location, part in self._in_memory(value, plus(stack, offset)):
-                    later += self.copy(part, location)
-                continue
-            parts = value.terms()
-            if self._changes_bank(value, registers):
-                parts = tuple(self.new_temp(self.word) for _ in registers)
-                later += self.copy(value.term, self._float_of(parts, value.term.width))
-            for part, register in zip(self._memory_order(parts), registers):
+        live = units(*(register for where in placement.places for register in where.registers))
+        for value, where in zip(values, placement.places):
+            as_words = self._changes_bank(value, where.registers)
+            count = round_up(value.term.width, self.word) // self.word
+            low_first = [self.new_temp(self.word) for _ in range(count)] if as_words else value.terms()
+            parts = self._memory_order(low_first)
+            for part, register in zip(parts, where.registers):
                 live &= ~units(register)
                 code += self.copy(part, register, live)
+            for location, part in self._in_memory(parts[len(where.registers) :], plus(stack, where.offset)):
+                later += self.copy(part, location)
+            if as_words:
+                later += self.copy(value.term, self._float_of(low_first, value.term.width))
         return code + later
 
     def count_floats(self, placement: Placement, count: Term | None, code: list[Term]) -> int:
@@ -127,16 +129,21 @@ class Mover:
 
     def _changes_bank(self, value: Value, registers: tuple[Term, ...]) -> bool:
         bank_of = self.conventions.bank_of
-        return bank_of(value.term) == FLOAT and bank_of(registers[0]) == INTEGER
+        return bank_of(value.term) == FLOAT and any(bank_of(each) == INTEGER for each in registers)
 
     def _memory_order(self, low_first: Sequence[Term]) -> Sequence[Term]:
         return low_first[::-1] if self.big_endian else low_first
 
-    def _in_memory(self, value: Value, address: Term) -> list[tuple[Term, Term]]:
-        if self.big_endian and value.term.width < self.word:
-            address = plus(address, (self.word - value.term.width) // 8)
-        parts = self._memory_order(value.terms())
-        return [(memory(plus(address, index * self.word // 8), part.width), part) for index, part in enumerate(parts)]
+    def _parts(self, value: Value, registers: tuple[Term, ...], code: list[Term]) -> Sequence[Term]:
+        """A value as these registers take it, in memory order."""
+        if self._changes_bank(value, registers):
+            return [self.in_temp(each, code) for each in self._memory_order(self._words_of(value.term))]
+        return self._memory_order(value.terms())
+
+    def _in_memory(self, parts: Sequence[Term], address: Term) -> Iterator[tuple[Term, Term]]:
+        for index, part in enumerate(parts):
+            padding = max(self.word - part.width, 0) if self.big_endian else 0
+            yield memory(plus(address, (index * self.word + padding) // 8), part.width), part
 
     def _words_of(self, value: Term) -> list[Term]:
         """A float's bits, low word first."""

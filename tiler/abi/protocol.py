@@ -14,6 +14,7 @@ from tiler.abi.placement import Placement, place, round_up
 from tiler.rtl.graph import NATIVE, PARANOID_C, C, Value
 from tiler.target.backend import Backend
 from tiler.target.conventions import CallingConvention, units
+from tiler.target.stages import registers_in
 
 
 class Protocol(NamedTuple):
@@ -52,13 +53,13 @@ class Protocol(NamedTuple):
 def argument_units(backend: Backend) -> int:
     """Every register that may carry an argument."""
     callings = backend.conventions.calling.values()
-    return units(*(register for calling in callings for stage in calling.arguments for register in stage.registers))
+    return units(*(register for calling in callings for register in registers_in(calling.arguments)))
 
 
 def result_units(backend: Backend) -> int:
     """Every register that may carry a result."""
     callings = backend.conventions.calling.values()
-    return units(*(register for calling in callings for stage in calling.results for register in stage.registers))
+    return units(*(register for calling in callings for register in registers_in(calling.results)))
 
 
 def changeable_units(backend: Backend) -> int:

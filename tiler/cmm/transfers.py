@@ -15,7 +15,7 @@ from tiler.rtl.terms import Term
 MOST_ALTERNATES = 1000
 
 _CONVENTIONS = {"C": C, "paranoid C": PARANOID_C, "notail": NATIVE}
-_KINDS = ("float", "signed", "unsigned")
+_KINDS = ("float", "signed", "unsigned", "address")
 
 
 def convention_named(name: Token | None, report: Report, default: str = NATIVE) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from tiler.abi.placement import Passed
 from tiler.interpreter.state import Fault, Memory
 from tiler.rtl import floats
-from tiler.rtl.terms import mask, signed
+from tiler.rtl.terms import FLOAT, mask, signed
 
 _CONVERSION = re.compile(rb"%([-+ #0]*)(\*|\d*)(?:\.(\*|\d*))?(hh|h|ll|l|j|z|t|w8|w16|w32|w64|)(.?)", re.DOTALL)
 _REAL = b"eEfFgG"
@@ -25,7 +25,7 @@ def formatted(template: bytes, fetch: Callable[[list[Passed]], list[int]], memor
         wanted += [Passed(integer)] * [width, precision].count(b"*")
         if letter != b"%":
             size = word if letter in b"sp" else max(integer, widths[length])
-            wanted.append(Passed(64, True) if letter in _REAL else Passed(size))
+            wanted.append(Passed(64, FLOAT) if letter in _REAL else Passed(size))
     values = iter(fetch(wanted))
 
     def convert(conversion: re.Match[bytes]) -> bytes:

@@ -10,7 +10,7 @@ from tiler.interpreter.image import ALIGNMENT, Image
 from tiler.interpreter.state import Fault
 from tiler.rtl.evaluate import evaluate
 from tiler.rtl.operators import OPERATORS, UndefinedError
-from tiler.rtl.terms import leaves, mask
+from tiler.rtl.terms import FLOAT, INTEGER, Term, leaves, mask
 from tiler.target.conventions import Routine
 
 Fetch = Callable[[Sequence[Passed], int | None], list[int]]
@@ -78,12 +78,12 @@ class Host:
         operator = OPERATORS[meaning.op]
         formals = leaves(meaning, "variable")
         letters = dict(zip(meaning.args, operator.operands))
-        values = dict(zip(formals, fetch([Passed(each.width, letters[each].isupper()) for each in formals], None)))
+        values = dict(zip(formals, fetch([_passed(each, letters[each]) for each in formals], None)))
         try:
             bits = evaluate(meaning, lambda leaf: values[leaf] if leaf in values else self.image.registers.read(leaf))
         except UndefinedError as what:
             raise Fault(f"{what}, in {routine.symbol}") from None
-        return Result(bits, Passed(meaning.width, operator.result.isupper()))
+        return Result(bits, _passed(meaning, operator.result))
 
     def _exit(self, status: int) -> int:
         raise Halt(status)
@@ -130,3 +130,8 @@ class Host:
     def _parse(self, text: int) -> int:
         digits = re.match(rb"\s*[-+]?\d{1,40}", self.memory.string(text))
         return int(digits[0]) if digits else 0
+
+
+def _passed(term: Term, letter: str) -> Passed:
+    """An operator's signature gives floats capital letters."""
+    return Passed(term.width, FLOAT if letter.isupper() else INTEGER)

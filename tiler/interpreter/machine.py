@@ -15,6 +15,7 @@ from tiler.rtl.graph import Block, C, Transfer, Unreachable
 from tiler.rtl.terms import INTEGER, Term, mask, next_address, pc
 from tiler.target.backend import Backend
 from tiler.target.conventions import units
+from tiler.target.stages import ADDRESS
 
 _END = "the end of the program"
 _CALLER_FRAME = 1024
@@ -128,21 +129,28 @@ class MachineExecution(Execution):
         for register, bits in self._owed.items():
             if self.registers.read(register) != bits:
                 return Fault(f"main has not preserved {register}")
-        return Halt(self.registers.read(self._result_registers(Passed(self.word))[0]))
+        return Halt(self.registers.read(self._result_place(Passed(self.word)).registers[0]))
 
     def _fetch(self, types: Sequence[Passed], fixed: int | None) -> list[int]:
         values = []
         for each, where in zip(types, self._places(types, fixed)):
+            parts = [(self.registers.read(register), register.width) for register in where.registers]
+            if size := where.stack_size:
+                parts.append((self.memory.load(self._stack_argument(where, self.pushed), size), 8 * size))
             bits = 0
-            for register in where.registers if self.big_endian else where.registers[::-1]:
-                bits = bits << register.width | self.registers.read(register)
-            if not where.registers:
-                bits = self.memory.load(self._stack_argument(where, self.pushed), round_up(each.width, self.word) // 8)
+            for part, width in parts if self.big_endian else parts[::-1]:
+                bits = bits << width | part
             values.append(bits & mask(each.width))
         return values
 
     def _deliver(self, result: Result) -> None:
-        bits, registers = result.bits, self._result_registers(result.type)
+        """The host does not tell addresses from integers, so it gives a word as both."""
+        for kind in (INTEGER, ADDRESS) if result.type == Passed(self.word) else (result.type.kind,):
+            where = self._result_place(result.type._replace(kind=kind))
+            for registers in (where.registers, *where.copies):
+                self._write(registers, result.bits)
+
+    def _write(self, registers: Sequence[Term], bits: int) -> None:
         for register in registers[::-1] if self.big_endian else registers:
             self.registers.write(register, bits & mask(register.width))
             bits >>= register.width
@@ -150,8 +158,8 @@ class MachineExecution(Execution):
     def _places(self, types: Sequence[Passed], fixed: int | None = None) -> tuple[Place, ...]:
         return place(types, self.calling.arguments, self.word, self.calling.argument_alignment, fixed).places
 
-    def _result_registers(self, result: Passed) -> tuple[Term, ...]:
-        return place([result], self.calling.results, self.word, self.calling.argument_alignment).places[0].registers
+    def _result_place(self, result: Passed) -> Place:
+        return place([result], self.calling.results, self.word, self.calling.argument_alignment).places[0]
 
     def _stack_argument(self, where: Place, pushed: int) -> int:
         return self.registers.read(self.stack) + pushed + self.conventions.linkage_area + where.offset

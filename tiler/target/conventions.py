@@ -4,25 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from tiler.rtl.terms import FLOAT, INTEGER, Term
-
-
-@dataclass(frozen=True)
-class Stage:
-    """One step of placing arguments or results. A value that no stage takes goes on the stack.
-
-    A value takes the first register of its width that overlaps none taken; a value of two words takes
-    two, in memory order. Once a value has found no room, the stage is closed.
-    """
-
-    kinds: tuple[str, ...]
-    """INTEGER, FLOAT or both. A float in integer registers travels as its bits."""
-    registers: tuple[Term, ...]
-    aligned_pairs: bool = False
-    """A value of two words starts at an even place in `registers`; a register skipped is lost."""
-    unless: str = ""
-    """Skip the stage for every value of a "variadic call", or for each "variadic argument"."""
-    overflow_to_stack: bool = False
-    """A value that finds no room here, or finds the stage closed, skips the later stages."""
+from tiler.target.stages import Stage
 
 
 @dataclass(frozen=True)

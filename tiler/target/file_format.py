@@ -11,7 +11,7 @@ from dataclasses import fields
 from typing import Any
 
 from tiler.rtl.terms import Register, Term, make, symbol
-from tiler.target import backend, conventions, operands, rules, storage, tables, tiles
+from tiler.target import backend, conventions, operands, rules, stages, storage, tables, tiles
 from tiler.target.backend import Backend
 
 VERSION = 2
@@ -20,10 +20,12 @@ MAGIC = b"rtlgen-backend"
 
 _RECORDS: dict[str, Any] = {
     name: value
-    for module in (backend, conventions, operands, rules, storage, tables, tiles)
+    for module in (backend, conventions, operands, rules, stages, storage, tables, tiles)
     for name, value in vars(module).items()
     if isinstance(value, type) and hasattr(value, "__dataclass_fields__") and value.__module__ == module.__name__
 }
+_READERS: dict[str, Any] = _RECORDS | {"Stage": stages.shorthand}
+"""A record that is no longer written is read by a function that makes what has replaced it."""
 
 
 class FormatError(Exception):
@@ -125,7 +127,7 @@ class _Decoder:
                 return _Lazy(parts, self.decode)
             case "register":
                 return Register(*parts)
-        return _RECORDS[tag](**{name: self.decode(part) for name, part in parts[0].items()})
+        return _READERS[tag](**{name: self.decode(part) for name, part in parts[0].items()})
 
     def _term(self, entry: list[Any]) -> Term:
         op, width, value, *args = entry

@@ -17,6 +17,7 @@ _DECLARING = ("let", "fun", "rtlop", "relocation", "mode", "operand", "variable"
 _ESCAPES = {"t": "\t", "n": "\n"} | {each: each for each in "{}\"'\\"}
 _PIECE = re.compile(r"""\\(?P<escape>.)|\{(?P<field>(?:[^{}']|'[^']*')*+)\}|(?P<brace>[{}])|[^\\{}]+""")
 _STYLE = re.compile(r":\s*([A-Za-z_]\w*)\s*$")
+_SETTING_HEADERS = ("calling", "when", "unless", "widths", "positions")
 _CLASSES = {"NAME": "a name", "STRING": "a string", "NUMBER": "a number", "$END": "the end of the declaration"}
 
 
@@ -44,18 +45,23 @@ def _parse_line(line: Line, start: str, report: Report) -> Declaration:
         report.add(fault.position, fault.message)
         node = Node("broken", first.position, (first.text,))
     inner = _HEADERS.get("graph_law" if first.text == "law" else first.text) or start
-    if node.kind == "broken" and first.text not in (*_HEADERS, "law", "calling"):
+    if node.kind == "broken" and first.text not in (*_HEADERS, "law", *_SETTING_HEADERS):
         # Nothing says what the lines of this block were meant to be.
         return Declaration(node, (), _declared_names(line.tokens))
     return Declaration(node, _parse_block(line.block or [], inner, report), _declared_names(line.tokens))
 
 
 def _check_block(node: Node, line: Line) -> None:
-    is_header = node.kind in _HEADERS or (node.kind == "set" and node.parts[0].text == "calling")
+    is_header = node.kind in _HEADERS or (node.kind == "set" and _heads_block(node))
     if is_header and line.block is None:
         raise Fault("expected `:` and an indented block", after(line.tokens[-1]))
     if not is_header and line.block is not None:
         raise Fault("this declaration takes no block; remove the `:`", after(line.tokens[-1]))
+
+
+def _heads_block(setting: Node) -> bool:
+    name, items, _ = setting.parts
+    return name.text in _SETTING_HEADERS or (name.text in ("arguments", "results") and items is None)
 
 
 def _declared_names(tokens: list[Token]) -> tuple[str, ...]:

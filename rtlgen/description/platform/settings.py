@@ -16,19 +16,24 @@ Convert = Callable[[Value], Any]
 
 @dataclass(frozen=True)
 class Key:
-    convert: Convert
-    """Takes the list of values."""
+    convert: Convert | None
+    """Takes the list of values. None if there are never any."""
     options: Mapping[str, Convert] = field(default_factory=dict)
     required: Collection[str] = ()
     """Of the options."""
     repeats: bool = False
+    needs_value: bool = True
+    block: "Mapping[str, Key]" = field(default_factory=dict)
+    """The keys of the block that it may head."""
 
 
 @dataclass(frozen=True)
 class Setting:
+    name: str
     value: Any
     options: dict[str, Any]
     position: Position
+    block: "Sequence[Setting]" = ()
 
 
 def one(convert: Convert) -> Convert:
@@ -46,7 +51,7 @@ class Settings:
 
     def __init__(self, reader: Reader, title: str, keys: Mapping[str, Key]) -> None:
         self._reader, self._title, self._keys = reader, title, keys
-        self._given: dict[str, list[Setting]] = {}
+        self._given: list[Setting] = []
         self.position: Position | None = None
         """Of the first block, if there is one."""
         self.is_sound = True
@@ -65,13 +70,19 @@ class Settings:
         if key is None:
             advice = suggestion(name.text, self._keys) or f"; use {either(f'`{each}`' for each in self._keys)}"
             raise Fault(f"`{name.text}` is not a setting of `{self._title}`{advice}")
-        if items is None:
+        if items is None and key.needs_value:
             raise Fault(f"`{name.text}` needs a value")
-        if name.text in self._given and not key.repeats:
-            raise Fault(f"`{name.text}` is set already, at {self._given[name.text][0].position}")
-        value = self._reader.evaluator.expect(items, scope, key.convert)
-        setting = Setting(value, self._options(name.text, options.parts, scope), items.position)
-        self._given.setdefault(name.text, []).append(setting)
+        if items is not None and key.convert is None:
+            raise Fault(f"`{name.text}` takes no value", items.position)
+        if self.all(name.text) and not key.repeats:
+            raise Fault(f"`{name.text}` is set already, at {self.where(name.text)}")
+        value, chosen = None, {}
+        if items is not None and key.convert:
+            value = self._reader.evaluator.expect(items, scope, key.convert)
+            chosen = self._options(name.text, options.parts, scope)
+        inner = Settings(self._reader, name.text, key.block)
+        inner.read(line, scope)
+        self._given.append(Setting(name.text, value, chosen, (items or name).position, inner._given))
 
     def _options(self, name: str, options: Sequence[Node], scope: Scope) -> dict[str, Any]:
         key, found = self._keys[name], {}
@@ -98,16 +109,16 @@ class Settings:
         return built
 
     def all(self, name: str) -> list[Setting]:
-        return self._given.get(name, [])
+        return [each for each in self._given if each.name == name]
 
     def get(self, name: str, default: Any = None) -> Any:
-        return self._given[name][0].value if name in self._given else default
+        return next((each.value for each in self.all(name)), default)
 
     def where(self, name: str) -> Position | None:
-        return self._given[name][0].position if name in self._given else self.position
+        return next((each.position for each in self.all(name)), self.position)
 
     def require(self, *names: str) -> None:
         if not self.is_sound:
             raise Consequence
-        if missing := [f"`{name}`" for name in names if name not in self._given]:
+        if missing := [f"`{name}`" for name in names if not self.all(name)]:
             raise Fault(f"`{self._title}` needs {' and '.join(missing)}", self.position)

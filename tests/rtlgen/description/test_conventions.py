@@ -2,6 +2,7 @@
 
 from tests.support.descriptions import machine
 from tiler.target.conventions import Toolchain
+from tiler.target.stages import registers_in, shorthand
 
 
 def test_a_description_needs_no_conventions():
@@ -22,7 +23,7 @@ def test_defaults():
     assert repr(conventions.allocatable) == "{'integer': ($r0, $r1, $r2, $r3, $r4, $r5), 'float': ()}"
     assert repr(conventions.scratch) == "($flags,)"
     assert conventions.calling["native"] == conventions.calling["C"]
-    assert conventions.calling["C"].arguments[0].kinds == ("integer",)
+    assert conventions.calling["C"].arguments[0].when == ("integer",)
     assert (conventions.stack_alignment, conventions.calling["C"].argument_alignment) == (4, 4)
     assert conventions.toolchain == Toolchain()
 
@@ -86,9 +87,11 @@ def test_every_setting():
         ("sqrt", "fsqrt(x, rounding_mode($control))"),
     ]
     assert conventions.preamble == (".one two", ".three")
-    assert (floats.kinds, floats.unless, floats.overflow_to_stack) == (("float",), "variadic call", True)
-    assert (integers.kinds, integers.aligned_pairs) == (("integer", "float"), True)
-    assert (foreign.results[0].kinds, foreign.argument_alignment, repr(foreign.float_count)) == (
+    doubles, words = (tuple(registers_in([each])) for each in (floats, integers))
+    assert repr((doubles, words)) == "(($d0, $d1), ($r0, $r1))"
+    assert floats == shorthand(("float",), doubles, unless="variadic call", overflow_to_stack=True)
+    assert integers == shorthand(("integer", "float"), words, aligned_pairs=True)
+    assert (foreign.results[0].when, foreign.argument_alignment, repr(foreign.float_count)) == (
         ("float",),
         8,
         "$flags",

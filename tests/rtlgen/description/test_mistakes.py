@@ -126,6 +126,18 @@ def test_in_a_declaration(text, caret, cause):
         ("calling C:\n    arguments $sp", "$sp", "cannot carry"),
         ("calling C:\n    arguments $flags", "$flags", "in no bank"),
         ("calling C:\n    arguments $r0 unless 'never'", "'never'", '"variadic call"'),
+        ("calling C:\n    arguments:\n      regsters $r0", "regsters", "did you mean `registers`"),
+        ("calling C:\n    arguments:\n      registers", "registers", "needs a value"),
+        ("calling C:\n    arguments:\n      registers $sp", "$sp", "cannot carry"),
+        ("calling C:\n    arguments:\n      stack 8", "8", "takes no value"),
+        ("calling C:\n    arguments:\n      when 'odd':\n        stack", "'odd'", '"result pointer"'),
+        ("calling C:\n    arguments:\n      when []:\n        stack", "[]", "at least one"),
+        ("calling C:\n    arguments:\n      when:\n        stack", "when", "needs a value"),
+        ("calling C:\n    arguments:\n      widths 8", "", "indented block"),
+        ("calling C:\n    arguments:\n      pad 3", "3", "power of two"),
+        ("calling C:\n    arguments:\n      count 'n'", "count", "needs `by"),
+        ("calling C:\n    arguments:\n      close 'n'", "'n'", 'from "n"'),
+        ("calling C:\n    arguments:\n      registers $r0 from 'n'", "$r0", "counts or closes"),
     ],
 )
 def test_in_conventions(setting, caret, cause):

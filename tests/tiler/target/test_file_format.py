@@ -1,4 +1,5 @@
 import lzma
+from inspect import signature
 from pathlib import Path
 
 import pytest
@@ -32,7 +33,7 @@ def test_a_decoded_back_end_encodes_to_the_same_bytes(target):
 def test_every_released_field_is_still_read():
     for line in (RELEASED / "records.txt").read_text().splitlines():
         name, *released = line.replace(":", "").split()
-        assert set(released) <= set(file_format.stored_fields(file_format._RECORDS[name]))
+        assert set(released) <= set(signature(file_format._READERS[name]).parameters)
 
 
 @pytest.mark.parametrize("stored", sorted(RELEASED.glob("*.xz")), ids=lambda path: path.name.partition(".")[0])
