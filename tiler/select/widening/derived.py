@@ -1,4 +1,7 @@
-"""Operators that have no tile at some width, each defined by more basic ones."""
+"""Operators that have no tile at some width, each defined by more basic ones.
+
+The test suite proves these definitions, on the terms that `reduce` makes.
+"""
 
 from tiler.rtl.terms import Op, Term, mask, number
 from tiler.select.widening.building import build, is_zero, low_bits, sign_mask, truth
