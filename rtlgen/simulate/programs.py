@@ -1,13 +1,18 @@
 """Running a program's final instructions by their described meanings, with no assembler or emulator."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import BinaryIO
 
 from rtlgen.driver.front_ends import lower_source
+from tiler.analysis.effects import is_marker
 from tiler.interpreter.run import Outcome, interpret
 from tiler.pipeline import Compilation
+from tiler.rtl.terms import Term, effect_parts, parallel
 from tiler.rtl.unit import Unit
 from tiler.support.diagnostics import each_in_turn
+from tiler.target.backend import Backend
+from tiler.target.recognizer import is_clobber
 
 
 def simulate(
@@ -25,4 +30,15 @@ def simulate(
         each_in_turn(compilation.run_passes, unit.procedures)
         return unit
 
-    return interpret(each_in_turn(compiled, sources), compilation.backend, arguments, stdin, stdout)
+    backend = compilation.backend
+    meaning = partial(_as_described, backend)
+    return interpret(each_in_turn(compiled, sources), backend, arguments, stdin, stdout, meaning=meaning)
+
+
+def _as_described(backend: Backend, rtl: Term) -> Term:
+    """The effects of the instruction that would be emitted. A register that the RTL gives up gets garbage instead."""
+    match = None if is_marker(rtl) else backend.recognizer.match(rtl)
+    if match is None:
+        return rtl
+    clobbers = {each.args[0]: each for each in rtl.args if is_clobber(each)}
+    return parallel(clobbers.get(effect_parts(each)[0], each) for each in match.meaning.args)

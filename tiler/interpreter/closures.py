@@ -11,18 +11,26 @@ Expression = Callable[[Environment], int]
 Step = Callable[[Environment], None]
 Store = Callable[[Environment, int, int], None]
 """Takes an address, which only memory uses, and a value."""
+Meaning = Callable[[Term], Term]
+"""Gives what is to be run in place of an RTL."""
 
 _LOCAL = frozenset({"temp", "frame", "pc", "next", "variable"})
 
 
 class Closures:
     def __init__(
-        self, memory: Memory, registers: RegisterFile, garbage: Garbage, resolve: Callable[[Term], int], strict: bool
+        self,
+        memory: Memory,
+        registers: RegisterFile,
+        garbage: Garbage,
+        resolve: Callable[[Term], int],
+        strict: bool,
+        meaning: Meaning | None,
     ) -> None:
         self._memory, self._registers, self._garbage = memory, registers, garbage
         self._resolve = resolve
         """Gives the value of a symbol or late constant."""
-        self._strict = strict
+        self._strict, self._meaning = strict, meaning
         self._expressions: dict[Term, Expression] = {}
         self._steps: dict[Term, Step] = {}
 
@@ -35,7 +43,7 @@ class Closures:
     def step(self, rtl: Term) -> Step:
         found = self._steps.get(rtl)
         if found is None:
-            found = self._steps[rtl] = self._step(rtl)
+            found = self._steps[rtl] = self._step(self._meaning(rtl) if self._meaning else rtl)
         return found
 
     def _step(self, rtl: Term) -> Step:

@@ -9,7 +9,9 @@ from tiler.interpreter.host import Host
 from tiler.interpreter.image import Code, Image, Leave, Node
 from tiler.interpreter.state import Fault, Locals
 from tiler.rtl.graph import Branch, Call, ComputedGoto, Goto, Transfer, Unreachable
-from tiler.rtl.terms import Term, frame, pc
+from tiler.rtl.terms import Term, frame, goto, pc, symbol
+
+_NOWHERE = -1
 
 
 @dataclass(slots=True)
@@ -79,6 +81,10 @@ class Execution(ABC):
     def _exit(self, node: Node) -> Leave:
         nodes, closures = node.code.nodes, node.code.closures
         match node.block.exit:
+            case Goto(label) if self.image.meaning:
+                return self._jump(node, goto(symbol(label, self.word)), None)
+            case Branch(condition, if_true, if_false) if self.image.meaning:
+                return self._jump(node, goto(symbol(if_true, self.word), condition), nodes[if_false])
             case Goto(label):
                 target = nodes[label]
                 return lambda environment: target
@@ -106,6 +112,23 @@ class Execution(ABC):
             case Unreachable():
                 return _unreachable
         return self.transfer(node)
+
+    def _jump(self, node: Node, rtl: Term, otherwise: Node | None) -> Leave:
+        """An exit that is run as an instruction, and goes wherever that sets the program counter."""
+        step, counter, places = node.code.closures.step(rtl), pc(self.word), self.image.places
+
+        def jump(environment: Environment) -> Node:
+            environment[counter] = _NOWHERE
+            step(environment)
+            if otherwise and environment[counter] == _NOWHERE:
+                node.declined += 1
+                return otherwise
+            place = places.get(environment[counter])
+            if not isinstance(place, Node):
+                raise Fault(f"the instruction for {rtl} goes to no block")
+            return place
+
+        return jump
 
 
 def _among(place: Node | str, allowed: set[Node]) -> Node:

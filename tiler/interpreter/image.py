@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from tiler.abi.placement import round_up
-from tiler.interpreter.closures import Closures, Environment, Step
+from tiler.interpreter.closures import Closures, Environment, Meaning, Step
 from tiler.interpreter.state import Fault, Garbage, Memory, RegisterFile
 from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.terms import Term
@@ -49,7 +49,7 @@ class Node:
 
 
 class Image:
-    def __init__(self, units: Sequence[Unit], storage: Storage, strict: bool) -> None:
+    def __init__(self, units: Sequence[Unit], storage: Storage, strict: bool, meaning: Meaning | None) -> None:
         size = 1 << min(storage.word, 30)
         # Each block has an address, and may end in a call that needs two more: its callee's and its return's.
         blocks = sum(len(procedure.blocks) for unit in units for procedure in unit.procedures)
@@ -63,7 +63,7 @@ class Image:
         """What is at each code address: a block, or the name of a routine that no unit defines."""
         self.codes: list[Code] = []
         self._linked: dict[str, int] = {}
-        self.strict = strict
+        self.strict, self.meaning = strict, meaning
         for name in dict.fromkeys(name for unit in units for name in unit.globals):
             self._linked[name] = self.allocate(max(unit.globals.get(name, 0) for unit in units))
         initializers = [each for unit in units for each in self._load(unit)]
@@ -100,7 +100,7 @@ class Image:
         symbols: dict[str, int] = {}
         offsets: dict[str, int] = {}
         resolve = partial(self._resolve, symbols, offsets)
-        closures = Closures(self.memory, self.registers, self.garbage, resolve, self.strict)
+        closures = Closures(self.memory, self.registers, self.garbage, resolve, self.strict, self.meaning)
         sections = list(unit.sections.values())
         for procedure in unit.procedures:
             code = Code(procedure, closures)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from typing import BinaryIO
 
+from tiler.interpreter.closures import Meaning
 from tiler.interpreter.execution import Execution
 from tiler.interpreter.host import Halt, Host
 from tiler.interpreter.image import Code, Image, Node
@@ -48,6 +49,7 @@ def interpret(
     stdout: BinaryIO | None = None,
     fuel: int = 1 << 62,
     strict: bool = False,
+    meaning: Meaning | None = None,
 ) -> Outcome:
     """Run units that have all been through the same passes. Lowered units need only a Storage, with no spaces.
 
@@ -56,7 +58,7 @@ def interpret(
     """
     storage, backend = (machine, None) if isinstance(machine, Storage) else (machine.storage, machine)
     try:
-        image = Image(units, storage, strict)
+        image = Image(units, storage, strict, meaning)
     except Fault as fault:
         return Outcome(b"", None, str(fault), {})
     library, kept = backend.conventions.library if backend else (), io.BytesIO()

@@ -1,14 +1,19 @@
 """`rtlgen run --simulate`."""
 
+import lzma
 import re
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
-from tests.support.command import RTLGEN, rtlgen
+from rtlgen import run_text
+from tests.support.command import ROOT, RTLGEN, rtlgen
 from tests.support.running import TARGETS, backend
+from tiler.rtl.terms import with_args
+from tiler.target import file_format
 
 NO_TOOLS = str(Path(sys.executable).parent)
 
@@ -79,3 +84,23 @@ def test_a_fault_keeps_the_output_so_far(body, message):
 def test_c_cannot_be_simulated(shout):
     result = rtlgen("run", shout, "helper.c", "--target", TARGETS[0], "--simulate")
     assert (result.returncode, "only C-- can be simulated" in result.stderr) == (1, True)
+
+
+@pytest.mark.parametrize(("ops", "status"), [({"sub"}, 249), ({"ltu", "geu"}, 9)])
+def test_the_described_meaning_runs_even_where_the_form_says_otherwise(ops, status):
+    """Of a back end of format 1, whose forms nobody proved."""
+
+    def swapped(term):
+        args = tuple(map(swapped, term.args))
+        return with_args(term, args[::-1] if term.op in ops else args)
+
+    old = file_format.decode(lzma.decompress((ROOT / "tests/tiler/target/format_1/riscv64.backend.xz").read_bytes()))
+    forms = [replace(form, meaning=tuple(map(swapped, form.meaning))) for form in old.tables.forms]
+    damaged = replace(old, tables=replace(old.tables, forms=forms))
+    text = """export main; foreign "C" main() {
+        bits64 x, y; x = 9; y = 2;
+        if x < y { foreign "C" return (x); }
+        foreign "C" return (x - y);
+    }"""
+    assert run_text(text, old, level=0, simulate=True).status == 7
+    assert run_text(text, damaged, level=0, simulate=True).status == status
