@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -98,4 +99,6 @@ def _compilation(backend: Backend, level: int, verify: bool, safepoints: bool = 
         raise TypeError(f"expected a back end, such as load_backend() gives, not {backend!r}")
     if level not in LEVELS:
         raise ValueError(f"the level is one of {LEVELS}, not {level!r}")
+    if warning := backends.unproved_warning(backend):
+        warnings.warn(warning, stacklevel=3)
     return Compilation(backend, level, verify, safepoints=safepoints)

@@ -1,4 +1,4 @@
-"""Building a back end: analyse the description, prove the laws, find and prove the tiles, then the rules."""
+"""Building a back end: analyse the description, prove the laws and forms, find and prove the tiles, then the rules."""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,6 +10,7 @@ from rtlgen.build_options import BuildOptions
 from rtlgen.description.load import load_laws, load_machine
 from rtlgen.description.machine import GraphLaw, Law
 from rtlgen.proof.cache import ProofCache
+from rtlgen.proof.forms import require_forms
 from rtlgen.proof.laws import prove_law, require_laws
 from rtlgen.proof.parallel import in_parallel
 from rtlgen.proof.tiles import TileProver
@@ -45,6 +46,9 @@ def build(
     progress("making the recognizer")
     analysed = analyse(machine, instructions, conventions)
 
+    progress("proving the forms")
+    unproved_forms = require_forms(analysed.origins, storage, cache)
+
     prover, rules = Prover(storage, cache), []
     for path in options.rules:
         progress(f"proving the rules of {path}")
@@ -73,6 +77,8 @@ def build(
         moves=found.moves,
         pool_sizes=found.pool_sizes,
         missing=found.missing | refuted,
+        forms_proved=len(analysed.origins) - len(unproved_forms),
+        unproved_forms=tuple(unproved_forms),
     )
     conditions = [
         ConditionLaw(law.implementation, law.result) for law in found.derived_laws if law.result.width == BOOL

@@ -1,7 +1,8 @@
 """The forms of an instruction: each RTL in normal form that it can stand for.
 
 An instruction has a form for each choice of which effects on fixed registers are wanted, the rest being
-clobbers, and for each constant that makes an operator vanish, such as a displacement of zero.
+clobbers, and for each constant that makes an operator vanish, such as a displacement of zero. No form hides
+an access to memory, since even one that changes nothing may fault.
 """
 
 from collections.abc import Iterator
@@ -41,7 +42,8 @@ def instruction_forms(instruction: Constructor, word: int, always_live: int) -> 
     for count in range(len(optional) + 1):
         for dropped in combinations(optional, count):
             wanted = parallel(each for each, location in zip(effects, locations) if location not in dropped)
-            yield from _forms(instruction, wanted, (*clobbers, *dropped))
+            if set(leaves(wanted, "memory")) == set(leaves(parallel(effects), "memory")):
+                yield from _forms(instruction, wanted, (*clobbers, *dropped))
 
 
 def alternative_forms(alternative: Constructor, word: int) -> Iterator[Form]:
@@ -62,7 +64,7 @@ def _forms(constructor: Constructor, general: Term, clobbers: tuple[Term, ...]) 
         for values in _vanishing_operands(term, constants):
             case = simplify(substitute(term, values))
             is_illegal = simplify(substitute(constructor.constraint, cases[term] | values)) is FALSE
-            if case not in cases and not is_illegal:
+            if case not in cases and not is_illegal and _stores(case) == _stores(term):
                 cases[case] = cases[term] | values
                 pending.append(case)
     for term, fixed in cases.items():
@@ -83,6 +85,10 @@ def _forms(constructor: Constructor, general: Term, clobbers: tuple[Term, ...]) 
                 constructor.template,
                 (constructor.value,) if constructor.value else constructor.effects,
             )
+
+
+def _stores(term: Term) -> int:
+    return sum(part.op == "set" and part.args[0].op == "memory" for part in subterms(term))
 
 
 def _vanishing_operands(term: Term, operands: list[ConstantOperand]) -> Iterator[dict[Term, Term]]:

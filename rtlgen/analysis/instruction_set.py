@@ -25,6 +25,8 @@ class InstructionSet:
     modes: dict[str, list[Form]]
     tables: Tables
     recognizer: Recognizer
+    origins: list[tuple[Form, Constructor]]
+    """Each form of the tables, with the instruction or alternative that it was made from."""
 
     def location_sets(self) -> tuple[tuple[Term, ...], ...]:
         """The distinct sets of registers that an operand may name: the machine's register classes."""
@@ -60,19 +62,20 @@ def _matches(instruction: Constructor, glob: str) -> bool:
 def analyse(machine: Machine, instructions: Sequence[Constructor], conventions: Conventions) -> InstructionSet:
     storage = machine.storage
     factoring = Factoring(machine)
-    forms = [
-        form
+    origins = [
+        (form, factored)
         for instruction in instructions
         for factored in factoring.factor(instruction)
         for form in instruction_forms(factored, storage.word, conventions.always_live)
     ]
-    modes = {
-        name: [form for each in alternatives for form in alternative_forms(each, storage.word)]
-        for name, alternatives in factoring.modes.items()
-    }
+    forms, modes = [form for form, _ in origins], {}
+    for name, alternatives in factoring.modes.items():
+        made = [(form, each) for each in alternatives for form in alternative_forms(each, storage.word)]
+        modes[name] = [form for form, _ in made]
+        origins += made
     # Among forms of equal cost the first wins, and a move should read as a move, not as adding zero.
     for group in (forms, *modes.values()):
         group.sort(key=is_special_case)
     relocations = {op: relocation.template for op, relocation in machine.relocations.items()}
     tables = build_automaton(forms, modes, storage, conventions, relocations)
-    return InstructionSet(storage, conventions, forms, modes, tables, Recognizer(tables, storage, conventions))
+    return InstructionSet(storage, conventions, forms, modes, tables, Recognizer(tables, storage, conventions), origins)

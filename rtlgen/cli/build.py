@@ -46,13 +46,16 @@ def run(arguments: argparse.Namespace) -> int:
     facts = _facts(backend)
     print(json.dumps(facts, indent=2) if arguments.json else _summary(facts))
     target = arguments.output or arguments.description
-    for kind in ("missing", "unproved"):
-        if names := facts[kind]:
+    for kind, names in (("missing", facts["missing"]), ("unproved", backend.unproved_tiles)):
+        if names:
             names = sorted(names, key=lambda name: name not in _ESSENTIAL)
             message = f"{kind}: {', '.join(names)}\n  `rtlgen explain {target} {names[0]}` says why"
             if essential := [name for name in names if name in _ESSENTIAL]:
                 message += f"\n  nearly every program needs {', '.join(essential)}; the others can wait until one does"
             print(Diagnostic(None, message, "warning"), file=sys.stderr)
+    for kind, names in (("laws", backend.summary.unproved_laws), ("forms", backend.summary.unproved_forms)):
+        if names:
+            print(Diagnostic(None, "\n  ".join([f"unproved {kind}:", *names]), "warning"), file=sys.stderr)
     return 0
 
 
@@ -71,6 +74,7 @@ def _facts(backend: Backend) -> dict[str, Any]:
         "name": backend.name,
         "instructions": summary.instructions,
         "forms": len(backend.tables.forms),
+        "forms_proved": summary.forms_proved,
         "states": len(backend.tables.states),
         "location_sets": len(summary.location_sets),
         "laws": summary.laws,
@@ -80,7 +84,7 @@ def _facts(backend: Backend) -> dict[str, Any]:
         "rules": sum(map(len, backend.rules.values())),
         "missing": list(summary.missing),
         "library": [each.name for each in tiles if each.calls_library],
-        "unproved": [*(each.name for each in tiles if not each.proved), *summary.unproved_laws],
+        "unproved": [*backend.unproved_tiles, *summary.unproved_laws, *summary.unproved_forms],
     }
 
 
@@ -88,7 +92,7 @@ def _summary(facts: dict[str, Any]) -> str:
     instructions, sets = _count(facts["instructions"], "instruction"), _count(facts["location_sets"], "location set")
     lines = [
         f"{facts['name']}: {instructions}, {sets}",
-        f"  recognizer  {facts['forms']} forms, {facts['states']} states",
+        f"  recognizer  {facts['forms']} forms, {facts['forms_proved']} proved, {facts['states']} states",
         f"  laws        {facts['laws']} proved",
         f"  pool        {', '.join(map(str, facts['pool']))} entries, by round",
         f"  tiles       {facts['tiles']} found, {facts['proved']} proved, {len(facts['missing'])} missing",

@@ -9,13 +9,13 @@ from pathlib import Path
 
 from rtlgen.build_options import shipped_names
 from rtlgen.cli.console import comma_list, progress
-from rtlgen.driver.backends import load_backend
+from rtlgen.driver.backends import load_backend, unproved_warning
 from rtlgen.driver.host import host_target
 from tiler.passes import FORMER_NAMES, PASSES
 from tiler.pipeline import DEFAULT_LEVEL, DEFAULT_WORK, LEVELS, Compilation
 from tiler.rtl.graph import Procedure
 from tiler.rtl.listing import listing
-from tiler.support.diagnostics import each_in_turn
+from tiler.support.diagnostics import Diagnostic, each_in_turn
 from tiler.support.source import LARGEST_FILE, decode_source, read_source
 
 _STANDARD_INPUT = "<stdin>"
@@ -115,6 +115,8 @@ def start_compilation(arguments: argparse.Namespace) -> Compilation:
     target = host_target() if arguments.target is None else arguments.target
     with progress(f"building {target}") as show:
         backend = load_backend(target, show)
+    if warning := unproved_warning(backend):
+        print(Diagnostic(None, warning, "warning"), file=sys.stderr)
     after_pass = dump if arguments.dump else None
     return Compilation(
         backend,

@@ -61,6 +61,13 @@ def _cached_or_built(options: BuildOptions, force: bool, progress: Progress) -> 
     return file_format.decode(data), data
 
 
+def unproved_warning(backend: Backend) -> str | None:
+    """What to tell whoever compiles with this back end."""
+    if names := ", ".join(backend.unproved_tiles):
+        return f"{backend.name} has unproved tiles, so code that uses them may be wrong: {names}"
+    return None
+
+
 def _is_built(path: str | Path) -> bool:
     """Whether a file is meant as a built back end, even a damaged one, rather than as a description."""
     suffix = Path(path).suffix.lower()

@@ -14,13 +14,13 @@ from tiler.support.cache import ResultStore
 ProofCache = ResultStore
 
 
-def recall_or_decide(goal: Term, proofs: ProofCache | None) -> Outcome:
+def recall_or_decide(goal: Term, proofs: ProofCache | None, is_quick: bool = False) -> Outcome:
     if proofs is None or goal is TRUE:
-        return decide(goal)
-    key = hashlib.sha256(_prover() + assertion(goal).encode()).hexdigest()
+        return decide(goal, is_quick)
+    key = hashlib.sha256(_prover() + f"{is_quick} {assertion(goal)}".encode()).hexdigest()
     outcome = proofs.recall(key)
     if outcome is None:
-        outcome = decide(goal)
+        outcome = decide(goal, is_quick)
         proofs.record(key, outcome)
     return Outcome(*outcome)
 

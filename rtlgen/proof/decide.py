@@ -13,7 +13,7 @@ from tiler.rtl.terms import TRUE, Term
 
 # In Z3's resource units, of which it spends a few million a second.
 _QUICK, _PATIENT, _LAST = 300_000, 3_000_000, 30_000_000
-_FIRST_TESTS, _LAST_TESTS = 40, 1000
+_EARLY_TESTS, _FIRST_TESTS, _LAST_TESTS = 6, 40, 1000
 
 
 class Outcome(NamedTuple):
@@ -22,7 +22,8 @@ class Outcome(NamedTuple):
     refutation: Assignment | None = None
 
 
-def decide(goal: Term) -> Outcome:
+def decide(goal: Term, is_quick: bool = False) -> Outcome:
+    """`is_quick` suits goals that are many, small and often false: tests come first, and the last budget is less."""
     if goal is TRUE:
         return Outcome(True, "symbolic execution")
     order = nodes(goal)
@@ -36,6 +37,8 @@ def decide(goal: Term) -> Outcome:
         return Outcome(True, evidence) if answer.valid else refuted(answer.refutation)
 
     def ladder() -> Iterator[Outcome | None]:
+        if is_quick:
+            yield refuted(*samples(order, _EARLY_TESTS))
         yield attempt(abstract(goal), _QUICK, "Z3")
         yield refuted(*samples(order, _FIRST_TESTS))
         merged = merge_equals(goal, _QUICK)
@@ -44,7 +47,7 @@ def decide(goal: Term) -> Outcome:
             yield attempt(abstract(with_facts(merged)), _PATIENT, "Z3 with cut points")
         if "mul" in hard:
             yield attempt(abstract(with_facts(multiply_out(merged))), _PATIENT, "Z3 on the polynomial normal form")
-        yield attempt(merged, _LAST, "Z3, bit by bit")
+        yield attempt(merged, _QUICK if is_quick else _LAST, "Z3, bit by bit")
         yield refuted(*samples(order, _LAST_TESTS))
 
     undecided = Outcome(False, f"too hard for Z3; passed {_LAST_TESTS} random and boundary tests")

@@ -78,7 +78,7 @@ class Execution:
             return self._unknowns.fresh(leaf.width)
         return join([self.held(piece) for piece in self.pieces(leaf)])
 
-    def _value(self, term: Term, guard: Term) -> Term:
+    def value(self, term: Term, guard: Term) -> Term:
         value, defined = self._translator.meaning(term, guard)
         self.defined = all_of(self.defined, implies(guard, defined))
         return value
@@ -100,10 +100,10 @@ class Execution:
 
     def _evaluate(self, guarded: Term) -> _Write:
         location, source, condition = effect_parts(guarded)
-        guard = self._value(condition, self._reached)
+        guard = self.value(condition, self._reached)
         happens = all_of(self._reached, guard)
-        address = self._value(location.args[0], happens) if location.op == "memory" else None
-        value = self._value(source, happens)
+        address = self.value(location.args[0], happens) if location.op == "memory" else None
+        value = self.value(source, happens)
         if self._trace is not None:
             self._trace.append((effect(location, source), Meaning(value, happens)))
         return _Write(guard, location, address, value, source.op == "undefined")

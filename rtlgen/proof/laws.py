@@ -1,17 +1,19 @@
 """Proving laws: wherever the result is defined, the implementation is defined and equal to it."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from rtlgen.description.machine import GraphLaw, Law
 from rtlgen.proof.cache import ProofCache
 from rtlgen.proof.parallel import in_parallel
-from rtlgen.proof.refinement import Claim, Verdict, settle
+from rtlgen.proof.refinement import Claim, Verdict, is_vacuous, settle
 from rtlgen.proof.registers import RegisterFile
 from tiler.rtl.terms import Term, assign, leaves, parallel, variable
 from tiler.support.diagnostics import Diagnostic, InputError
 from tiler.target.tiles import Label
 
 _NO_OVERLAPS = RegisterFile(None)
+_VACUOUS = Verdict(False, "its right side is defined for no values, so it says nothing")
 
 
 def prove_law(law: Law | GraphLaw, cache: ProofCache | None = None) -> Verdict:
@@ -25,23 +27,29 @@ def prove_law(law: Law | GraphLaw, cache: ProofCache | None = None) -> Verdict:
     whole = parallel([specification, *rtls])
     fresh = set(leaves(whole, "variable")) - set(leaves(specification, "variable"))
 
-    verdict = settle(Claim(specification, steps, _NO_OVERLAPS, False, fresh), cache)
+    claim = Claim(specification, steps, _NO_OVERLAPS, False, fresh)
+    verdict = settle(claim, cache)
     if verdict.proved and leaves(whole, "memory"):
-        return settle(Claim(specification, steps, _NO_OVERLAPS, True, fresh), cache)
+        verdict = settle(replace(claim, big_endian=True), cache)
+    if verdict.proved and (vacuous := is_vacuous(claim, cache)) is not False:
+        return _VACUOUS if vacuous else Verdict(False, "no state was found in which its result is defined")
     return verdict
 
 
 def require_laws(laws: Iterable[Law | GraphLaw], cache: ProofCache | None = None) -> list[Verdict]:
-    """Raises InputError for the laws that are false. One that is merely unproved shows in its verdict."""
+    """Raises InputError for the laws that are false or vacuous. One that is merely unproved shows in its verdict."""
     laws = list(laws)
     verdicts = in_parallel(lambda law: prove_law(law, cache), laws)
     faults: dict[tuple[object, str], Diagnostic] = {}
     for law, verdict in zip(laws, verdicts):
         if verdict.counterexample is not None:
-            story = verdict.counterexample.replace("\n", "\n  ")
-            fault = Diagnostic(law.position, f"the law {law.name} is false:\n  {story}")
-            # A law that is false at several widths is reported once.
-            faults.setdefault((law.position, law.name), fault)
+            problem = "false:\n  " + verdict.counterexample.replace("\n", "\n  ")
+        elif verdict == _VACUOUS:
+            problem = f"vacuous: {verdict.evidence}"
+        else:
+            continue
+        # A law that is false at several widths is reported once.
+        faults.setdefault((law.position, law.name), Diagnostic(law.position, f"the law {law.name} is {problem}"))
     if faults:
         raise InputError(faults.values())
     return verdicts

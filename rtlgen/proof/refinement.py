@@ -1,19 +1,19 @@
 """The claim that steps implement an RTL, as one formula, and the story of a run that refutes it."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from rtlgen.proof.cache import ProofCache, recall_or_decide
 from rtlgen.proof.execution import Execution
 from rtlgen.proof.expressions import Trace, Unknowns
-from rtlgen.proof.formulas import all_of, any_of, build, equal, implies, is_zero, nodes, same_float
+from rtlgen.proof.formulas import all_of, any_of, build, equal, implies, is_zero, negation, nodes, same_float
 from rtlgen.proof.memory import Access, Contents, MalformedError, Memory
 from rtlgen.proof.operators import FLOAT_ARITHMETIC
 from rtlgen.proof.registers import RegisterFile
 from rtlgen.proof.simulation import simulate
 from rtlgen.proof.solver import Assignment
-from tiler.rtl.terms import BOOL, Term, effect_parts, is_described, leaves, number, parallel
+from tiler.rtl.terms import BOOL, TRUE, Term, effect_parts, is_described, leaves, number, parallel
 from tiler.target.tiles import Label
 
 
@@ -38,6 +38,12 @@ class Claim:
     aliases: Mapping[Term, Term] = field(default_factory=dict)
     slots: Sequence[tuple[Term, int]] = ()
     code_alignment: int = 1
+    premise: Term = TRUE
+    """What may be assumed of the constants."""
+    is_lenient: bool = False
+    """Whether to assume, rather than demand, that the steps are defined and that no access of theirs faults."""
+    is_quick: bool = False
+    """Whether to give up early, as `decide` explains."""
 
 
 def settle(claim: Claim, cache: ProofCache | None) -> Verdict:
@@ -45,14 +51,30 @@ def settle(claim: Claim, cache: ProofCache | None) -> Verdict:
         goal = _Comparison(claim).goal()
     except MalformedError as fault:
         return Verdict(False, str(fault))
-    proved, evidence, refutation = recall_or_decide(goal, cache)
+    proved, evidence, refutation = recall_or_decide(goal, cache, claim.is_quick)
     return Verdict(proved, evidence, None if refutation is None else _Comparison(claim, True).story(refutation))
+
+
+def is_vacuous(claim: Claim, cache: ProofCache | None) -> bool | None:
+    """Whether the specification is nowhere defined, so that any steps would do. None if that is too hard to tell."""
+    defined = _Comparison(replace(claim, steps=())).wanted.defined
+    if defined is TRUE:
+        return False
+    proved, _, witness = recall_or_decide(negation(defined), cache, is_quick=True)
+    return proved or (None if witness is None else False)
+
+
+def is_proved(claim: Claim, cache: ProofCache | None) -> bool:
+    try:
+        return prove_or_refute(claim, (), cache) is True
+    except MalformedError:
+        return False
 
 
 def prove_or_refute(claim: Claim, inputs: Sequence[Term], cache: ProofCache | None) -> bool | tuple[int, ...]:
     """The inputs' values in a refutation, or else whether the claim is proved."""
     comparison = _Comparison(claim)
-    proved, _, values = recall_or_decide(comparison.goal(), cache)
+    proved, _, values = recall_or_decide(comparison.goal(), cache, claim.is_quick)
     return proved if values is None else tuple(values.get(comparison.start.read(each).name, 0) for each in inputs)
 
 
@@ -70,10 +92,11 @@ class _Comparison:
             memory = Memory(contents, claim.big_endian, slots)
             return Execution(unknowns, claim.registers, memory, claim.aliases, trace if traced else None)
 
-        self._wanted, self._got = map(start, self._traces)
-        self._wanted.run([claim.specification])
+        self.wanted, self._got = map(start, self._traces)
+        self.wanted.run([claim.specification])
         self._got.run(claim.steps)
         self.start = start([])
+        self._premise = self.start.value(claim.premise, TRUE)
         self._demands = [
             ("an operator is outside its domain, or two effects collide", self._got.defined),
             *self._same_locations(),
@@ -86,12 +109,15 @@ class _Comparison:
         low_bits = (alignment & -alignment) - 1
         aligned = [
             implies(taken, is_zero(build("and", target, number(low_bits, target.width))))
-            for taken, target in (self._wanted.exits if low_bits else ())
+            for taken, target in (self.wanted.exits if low_bits else ())
         ]
-        return implies(all_of(self._wanted.defined, *aligned), all_of(*(demand for _, demand in self._demands)))
+        assumed = [self._premise, self.start.defined, self._got.defined if self._claim.is_lenient else TRUE]
+        return implies(
+            all_of(self.wanted.defined, *aligned, *assumed), all_of(*(demand for _, demand in self._demands))
+        )
 
     def _same_locations(self) -> Iterator[tuple[str, Term]]:
-        wanted, got = self._wanted, self._got
+        wanted, got = self.wanted, self._got
         settled = set(wanted.unspecified)
         for location, value, _ in map(effect_parts, self._claim.specification.args):
             if location.op not in ("memory", "pc") and value.op != "undefined":
@@ -103,9 +129,11 @@ class _Comparison:
                 yield f"{self._claim.registers.holder(piece)} changes", equal(got.held(piece), wanted.held(piece))
 
     def _same_memory(self) -> Iterator[tuple[str, Term]]:
-        wanted, got = self._wanted.memory, self._got.memory
-        for store in wanted.stores:
+        wanted, got = self.wanted.memory, self._got.memory
+        for store in wanted.stores + (got.stores if self._claim.is_lenient else []):
             yield "memory is wrong", equal(got.byte_at(store.address), wanted.byte_at(store.address))
+        if self._claim.is_lenient:
+            return
         # Even a load, or a store of what was there, is observable: it may fault.
         for store in got.stores:
             yield "other memory is written", _among(store, wanted.stores)
@@ -113,7 +141,7 @@ class _Comparison:
             yield "other memory is read", _among(load, wanted.loads + wanted.stores)
 
     def _same_control(self) -> Iterator[tuple[str, Term]]:
-        wanted, got = self._wanted.exits, self._got.exits
+        wanted, got = self.wanted.exits, self._got.exits
         jumps = [any_of(*(taken for taken, _ in exits)) for exits in (wanted, got)]
         yield "one jumps and the other does not", equal(*jumps)
         for should, target in wanted:

@@ -33,10 +33,10 @@ class TileProver:
 
     def _verdict(self, tile: Tile) -> Verdict:
         if unset := first_unset_read(tile, self._scratch | self._allocatable):
-            return Verdict(False, f"{unset} may be read before it is set")
+            return Verdict(False, "refuted", f"{unset} may be read before it is set")
         operands = leaves(tile.specification, "temp")
         if any(each in operands for each, _ in (*tile.slots, *tile.literals)):
-            return Verdict(False, "an operand is also a slot's address or a literal")
+            return Verdict(False, "refuted", "an operand is also a slot's address or a literal")
         steps = [*(assign(*literal) for literal in tile.literals), *map(self._described, tile.steps)]
         rtls = [step for step in steps if isinstance(step, Term)]
         expendable = self._expendable(tile)

@@ -70,6 +70,8 @@ def _figures(backend: Backend) -> Iterator[Element]:
     )
     if summary.unproved_laws:
         yield html.p(f"Laws that were not proved, and so not used: {', '.join(summary.unproved_laws)}", class_="bad")
+    for form in summary.unproved_forms:
+        yield html.p(f"A form that was not proved: {form}", class_="bad")
 
 
 def _sections(backend: Backend, program: Program | None) -> Iterator[_Section]:

@@ -43,6 +43,9 @@ class Summary:
     """After each round of the search."""
     missing: dict[str, tuple[str, ...]]
     """Each tile that was not found, with the nearest pool entries and what they lack."""
+    forms_proved: int = 0
+    unproved_forms: tuple[str, ...] = ()
+    """Forms that the recognizer uses although they were neither proved nor refuted, each with the reason."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,10 @@ class Backend:
     @cached_property
     def recognizer(self) -> Recognizer:
         return Recognizer(self.tables, self.storage, self.conventions)
+
+    @property
+    def unproved_tiles(self) -> list[str]:
+        return [name for name, tile in self.tiles.items() if not tile.proved]
 
 
 Transformation = Callable[[Procedure, Backend], None]

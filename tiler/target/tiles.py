@@ -48,7 +48,7 @@ class Tile:
     """The derivation: each law applied, in order."""
     proved: bool = False
     refuted: bool = False
-    """Whether the prover found a counterexample. No back end holds such a tile."""
+    """Whether the prover found a counterexample, or a read of something unset. No back end holds such a tile."""
     evidence: str = ""
     """How it was proved or, if it was not, what was checked instead."""
 

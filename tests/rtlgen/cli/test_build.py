@@ -17,6 +17,7 @@ PRODUCT = 'export f;\nforeign "C" f(bits32 x, bits32 y) {\n    return (x * y);\n
 def test_shipped_machines_have_every_tile_proved(target):
     facts = json.loads(rtlgen("build", target, "--json").stdout)
     assert (facts["missing"], facts["unproved"]) == ([], [])
+    assert facts["forms_proved"] == facts["forms"]
     assert facts["tiles"] == len(backend(target).tiles) > 100
     assert facts["instructions"] > 0 < facts["laws"]
     assert ("quot" in facts["library"]) == (target == "arm")

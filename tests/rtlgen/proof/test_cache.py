@@ -20,7 +20,7 @@ def prove_laws(laws, proofs):
 @pytest.fixture
 def decisions(monkeypatch):
     goals, decide = [], cache.decide
-    monkeypatch.setattr(cache, "decide", lambda goal: goals.append(goal) or decide(goal))
+    monkeypatch.setattr(cache, "decide", lambda goal, is_quick: goals.append(goal) or decide(goal, is_quick))
     return goals
 
 

@@ -3,6 +3,7 @@ import pytest
 from rtlgen.description.machine import GraphLaw, Law
 from rtlgen.proof import decide
 from rtlgen.proof.laws import prove_law, require_laws
+from tests.support.descriptions import laws as written_laws
 from tests.support.term_notation import op, operator
 from tiler.rtl.terms import assign, goto, memory, number, parameter, undefined, variable
 from tiler.support.diagnostics import InputError, Position
@@ -158,3 +159,18 @@ def test_a_loop_is_not_proved():
     found = graph_verdict(assign(z, x), done, assign(z, x), goto(done, op.ne(z, x)))
     assert not found.proved
     assert "loop" in found.evidence
+
+
+@pytest.mark.parametrize("result", ["x << 64", "quot(x, x - x)", "shrl(x, x | 32) + 1"])
+def test_a_law_that_is_nowhere_defined_is_an_error(result):
+    (law,) = written_laws(f"variable x : 32 bits\nlaw empty: x + 1 = {result}").values()
+    assert not prove_law(law).proved
+    with pytest.raises(InputError, match=r"laws.rtl:2:1: error: the law empty is vacuous"):
+        require_laws([law])
+
+
+def test_a_law_that_is_defined_at_one_point_is_proved():
+    (law,) = written_laws(
+        "variable x : 32 bits\nlaw rare: x - x = shl(0, (x ^ 0x1234567) | (x - 0x1234567) << 5) & 0"
+    ).values()
+    assert prove_law(law).proved

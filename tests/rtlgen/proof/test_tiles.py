@@ -142,6 +142,7 @@ def test_a_wrong_tile_fails_for_the_right_reason(complaint):
     found = proof(replace(WRONG[complaint], proved=True))
     assert not found.proved
     assert complaint in found.evidence
+    assert found.refuted == (complaint != "outside its stack slot")
 
 
 def test_every_specification_implements_itself():
