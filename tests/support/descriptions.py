@@ -26,6 +26,12 @@ def whole_text(path):
     return re.sub(r'(?m)^include "(.*)"$', lambda found: whole_text(path.parent / found[1]), path.read_text())
 
 
+def manual_example(title):
+    """The `conventions` block of the manual that opens with this comment."""
+    manual = (SHIPPED.parent / "docs/descriptions.md").read_text()
+    return re.search(rf"(?ms)^conventions: +# {title}\b.*?(?=^```|^conventions:)", manual)[0]
+
+
 def machine(text, prelude=PRELUDE):
     return Elaboration().machine(prelude + dedent(text), "test.rtl")
 
