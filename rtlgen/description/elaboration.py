@@ -48,6 +48,7 @@ class Elaboration:
         self._modes = Modes(self._reader, self._operands, self._scope)
         self._laws = Laws(self._reader)
         self._conventions = ConventionsBuilder(self._reader)
+        self._c = Settings(self._reader, "c", tools.C_KEYS)
         self._toolchain = Settings(self._reader, "toolchain", tools.TOOLCHAIN_KEYS)
         self._emulator = Settings(self._reader, "emulator", tools.EMULATOR_KEYS)
         self._big_endian: bool | None = None
@@ -74,7 +75,7 @@ class Elaboration:
             with self._reader.recovering(self._conventions.settings.position):
                 if self._evaluator.word not in _WORDS:
                     raise Fault("on a machine with conventions, a word has 8, 16, 32 or 64 bits")
-                conventions = self._conventions.build(tools.toolchain(self._toolchain))
+                conventions = self._conventions.build(tools.toolchain(self._toolchain), tools.c_target(self._c))
         if self._emulator.position:
             with self._reader.recovering(self._emulator.position):
                 emulator = tools.emulator(self._emulator)
@@ -137,7 +138,7 @@ class Elaboration:
 
     def _declare(self, declaration: Declaration, scope: Scope, handle: Handler | None = None) -> None:
         node, evaluator = declaration.node, self._evaluator
-        if node.kind not in ("include", "word", "memory", "register", "registers", "toolchain"):
+        if node.kind not in ("include", "word", "memory", "register", "registers", "toolchain", "c"):
             evaluator.known_word()
         match node.kind:
             case "include":
@@ -160,6 +161,8 @@ class Elaboration:
                 self._conventions.read(declaration, scope)
             case "toolchain":
                 self._toolchain.read(declaration, scope)
+            case "c":
+                self._c.read(declaration, scope)
             case "emulator":
                 self._emulator.read(declaration, scope)
             case "variable" | "constant":

@@ -7,14 +7,21 @@ A cut stores its arguments in the continuation and jumps to a landing block, whe
 anything. An alternate return is a plain return with one more result, first, that says which it is.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import TypeVar
 
+from tiler.abi.builtins import Builtins
+from tiler.abi.by_value import copy_structures
 from tiler.abi.callee_lowering import Departures
-from tiler.abi.passing import Mover, continuation_layout, continuation_register, plus, registers_of
+from tiler.abi.passing import Mover, continuation_layout, continuation_register, is_block, plus, registers_of
 from tiler.abi.protocol import Protocol, changeable_units, result_units
 from tiler.rtl.graph import (
     Block,
     Branch,
+    Builtin,
+    C,
     Call,
     CutTo,
     Exit,
@@ -42,6 +49,8 @@ from tiler.target.backend import Backend
 from tiler.target.conventions import units
 from tiler.target.shapes import TARGET
 
+_Kind = TypeVar("_Kind", bound=Exit)
+
 
 def apply_conventions(procedure: Procedure, backend: Backend) -> None:
     _Conventions(procedure, backend).apply()
@@ -53,6 +62,7 @@ class _Conventions:
         self.word = backend.storage.word
         self.mover = Mover(procedure, backend)
         self.departures = Departures(procedure, backend, self.mover)
+        self.builtins = Builtins(procedure, backend)
         self.changeable = changeable_units(backend)
         self.stack_pointer = backend.conventions.stack_pointer
         self.linkage = backend.conventions.linkage_area
@@ -65,19 +75,43 @@ class _Conventions:
 
     def apply(self) -> None:
         procedure = self.procedure
+        self._guard_entry()
+        self._rewrite_blocks(Call, partial(copy_structures, self.builtins.expander))
         blocks = list(procedure.blocks.values())
-        prologue = self.departures.receive_formals() + self._make_continuations(blocks)
+        prologue = self._save_variadic(blocks) + self.departures.receive_formals() + self._make_continuations(blocks)
         procedure.entry.body[:0] = prologue
         for block in blocks:
             block.exit = self._leave(block)
         ordered = [each for block in blocks for each in (block, *self.following.get(block.label, ()))]
         procedure.blocks = {block.label: block for block in ordered + self.rare}
+        self._rewrite_blocks(Builtin, self.builtins.expand)
+        procedure.entry.body += self.builtins.entry_code
         for block in blocks:
             block.parameters = ()
 
+    def _rewrite_blocks(self, kind: type[_Kind], rewrite: Callable[[Block, _Kind], list[Block]]) -> None:
+        """`rewrite` gives the new blocks to put after one that has such an exit."""
+        ordered: list[Block] = []
+        for block in self.procedure.blocks.values():
+            ordered += (block, *rewrite(block, block.exit)) if isinstance(block.exit, kind) else (block,)
+        self.procedure.blocks = {block.label: block for block in ordered}
+
+    def _guard_entry(self) -> None:
+        """Put a barrier after the code that receives the formals, if that may store them or read the return address."""
+        procedure, entry = self.procedure, self.procedure.entry
+        if any(map(is_block, entry.parameters)) or any(map(_needs_entry, procedure.blocks.values())):
+            rest = Block(procedure.new_name(), entry.body, entry.exit)
+            entry.body, entry.exit = [], Builtin((), number(0, self.word), C, rest.label, operation="barrier")
+            procedure.blocks = {entry.label: entry, rest.label: rest} | procedure.blocks
+
+    def _save_variadic(self, blocks: list[Block]) -> list[Term]:
+        if not any(isinstance(each.exit, Builtin) and each.exit.operation == "va_start" for each in blocks):
+            return []
+        return self.builtins.variadic.save_registers(self.mover, units(*registers_of(self.departures.formals)))
+
     def _leave(self, block: Block) -> Exit:
         match block.exit:
-            case Call() as call:
+            case Call() as call if not isinstance(call, Builtin):
                 return self._call(block, call)
             case Return() as leaving:
                 return self.departures.return_(leaving, block.body)
@@ -206,3 +240,7 @@ def _cut_targets(leaving: Exit) -> tuple[str, ...]:
     if isinstance(leaving, Call):
         return leaving.unwinds_to + leaving.cuts_to
     return leaving.cuts_to if isinstance(leaving, CutTo) else ()
+
+
+def _needs_entry(block: Block) -> bool:
+    return isinstance(block.exit, Builtin) and block.exit.operation in ("va_start", "return_address")

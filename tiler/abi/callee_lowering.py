@@ -20,7 +20,8 @@ class Departures:
         self.pushed = 0 if self.conventions.return_address else self.word // 8
         """The bytes that a call instruction pushes."""
         own = Protocol.to_enter(backend, procedure.convention, procedure.name)
-        self.formals = own.arguments(procedure.entry.parameters)
+        formals = procedure.entry.parameters
+        self.formals = own.arguments(formals, len(formals) if procedure.is_variadic else None)
         self.layout.popped = own.popped(self.formals)
         self.layout.overhang = self.pushed
         # A native procedure may have been jumped to from a C one, and so return to C.
@@ -33,7 +34,7 @@ class Departures:
     def return_(self, leaving: Return, code: list[Term]) -> Transfer:
         which = (Value(number(leaving.index, self.word)),) if leaving.alternates else ()
         values = which + leaving.arguments
-        placement = Protocol(self.backend, leaving.convention).results(values)
+        placement = Protocol(self.backend, leaving.convention).results(values, self.procedure.is_variadic)
         if placement.stack_size and not self.layout.popped:
             self.layout.arguments_stay = False
         first = plus(frame(self.word), self.layout.popped + self.conventions.linkage_area)
@@ -56,7 +57,7 @@ class Departures:
     def tail_call(self, jump: TailCall, code: list[Term]) -> Transfer | None:
         """None if the callee would need stack that is not ours to give, or would lose a preserved register."""
         mover, layout = self.mover, self.layout
-        protocol = Protocol.to_enter(self.backend, jump.convention, jump.callee.value)
+        protocol = Protocol.to_enter(self.backend, jump.convention, jump.callee.name)
         placement = protocol.arguments(jump.arguments, jump.fixed_arguments)
         room = 0 if layout.popped else self.formals.stack_size
         if (protocol.name != NATIVE and placement.stack_size > room) or layout.preserved & ~protocol.preserved:

@@ -7,6 +7,7 @@ a late constant. Paths that need no frame, such as an early return, do without o
 from dataclasses import replace
 from functools import cached_property
 
+from tiler.abi.frame_offsets import Fitter
 from tiler.abi.passing import continuation_register, plus
 from tiler.abi.prologue import FramePlan
 from tiler.abi.protocol import argument_units, result_units
@@ -16,6 +17,7 @@ from tiler.rtl.graph import Block, Branch, Procedure, Transfer
 from tiler.rtl.terms import Term, assign, effect_parts, goto, symbol
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
+from tiler.target.conventions import units
 from tiler.target.frame_operands import unknowns
 
 
@@ -38,7 +40,7 @@ def lay_out_frame(procedure: Procedure, backend: Backend) -> None:
 
 
 def _plan(procedure: Procedure, backend: Backend) -> FramePlan:
-    written, calls = 0, False
+    written, calls = units(procedure.frame.pointer) if procedure.frame.pointer else 0, bool(procedure.frame.pointer)
     mentioned = set(procedure.continuations.values())
     for block in procedure.blocks.values():
         written |= exit_usage(block.exit).units_written
@@ -46,7 +48,7 @@ def _plan(procedure: Procedure, backend: Backend) -> FramePlan:
             written |= usage(rtl).units_written
             if found := unknowns(rtl):
                 mentioned.update(each.name for each in found)
-        if isinstance(block.exit, Transfer) and block.exit.call:
+        if isinstance(block.exit, Transfer) and block.exit.call and not block.exit.is_barrier:
             calls = True
             mentioned.update(filter(None, block.exit.call.saved_variables))
     if calls:
@@ -76,7 +78,7 @@ class _Resolver:
 
     def __init__(self, procedure: Procedure, backend: Backend, plan: FramePlan) -> None:
         self.procedure, self.backend = procedure, backend
-        self.plan, self.fitter = plan, plan.fitter
+        self.plan, self.fitter = plan, Fitter(procedure, backend, procedure.frame.pointer)
 
     @cached_property
     def live_out(self) -> dict[str, int]:

@@ -30,12 +30,15 @@ from tiler.target.frame_operands import splits, unknowns
 class Fitter:
     """`live` is always the units that must survive, which includes those of registers not yet saved."""
 
-    def __init__(self, procedure: Procedure, backend: Backend) -> None:
+    def __init__(self, procedure: Procedure, backend: Backend, base: Term | None = None) -> None:
+        """The frame is reached from `base`, which by default is the stack pointer."""
         self.layout, self.conventions = procedure.frame, backend.conventions
         self.recognizer, self.expander = backend.recognizer, Expander(procedure, backend)
         self.word, self.stack = backend.storage.word, backend.conventions.stack_pointer
-        self.frame = frame(self.word)
+        self.frame, self.base = frame(self.word), base or self.stack
         self.registers = [each for each in self.conventions.allocatable[INTEGER] if each.width == self.word]
+        if self.layout.pointer:
+            self.registers.remove(self.layout.pointer)
 
     def one(self, rtl: Term, live: int) -> list[Term] | None:
         """One instruction, or none for an RTL that does nothing."""
@@ -63,7 +66,9 @@ class Fitter:
         home = memory(plus(self.stack, linkage), self.word)
         lowered = substitute_reads(rtl, {self.stack: plus(self.stack, room)})
         for borrowed in self.spare(used.units_read | used.units_written):
-            if code := self._through(borrowed, lowered, depth + room, live & ~units(borrowed)):
+            if code := self._through(
+                borrowed, lowered, depth + room * (self.base is self.stack), live & ~units(borrowed)
+            ):
                 before = live | used.units_read
                 save = self.move_stack(-room, before) + self.set(home, borrowed, before)
                 return save + code + self.set(borrowed, home, live) + self.move_stack(room, live)
@@ -118,7 +123,7 @@ class Fitter:
 
     def _value(self, unknown: Term, depth: int) -> Term:
         if unknown is self.frame:
-            return plus(self.stack, depth)
+            return plus(self.base, depth)
         return number(self.layout.offsets[unknown.name], unknown.width)
 
     def _through(self, scratch: Term, rtl: Term, depth: int, live: int) -> list[Term] | None:
@@ -126,7 +131,7 @@ class Fitter:
         before = (live & ~usage(rtl).units_written | usage(rtl).units_read) & ~units(scratch)
         for base, constant, rest in splits(rtl, scratch):
             offset = signed(self.resolved(constant, depth).value, self.word)
-            base, offset = (self.stack, depth + offset) if base is self.frame else (base, offset)
+            base, offset = (self.base, depth + offset) if base is self.frame else (base, offset)
             last = self.one(self.resolved(rest, depth), live)
             if last is not None and (first := self._sum(scratch, base, offset, before)) is not None:
                 return first + last

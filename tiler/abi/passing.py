@@ -2,23 +2,43 @@
 
 from collections.abc import Iterator, Sequence
 
-from tiler.abi.placement import Passed, Placement, place, round_up
+from tiler.abi.placement import Passed, Place, Placement, place, round_up
+from tiler.rtl.building import build
 from tiler.rtl.graph import Procedure, Value
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
-from tiler.rtl.terms import FLOAT, INTEGER, Term, assign, mask, memory, number, parameter, temp
+from tiler.rtl.terms import FLOAT, INTEGER, Term, assign, mask, memory, number, parameter, slot_address, temp
 from tiler.select.tiling.expander import Expander
+from tiler.support.diagnostics import error
 from tiler.target.backend import Backend
 from tiler.target.conventions import units
 from tiler.target.shapes import TARGET
-from tiler.target.stages import ADDRESS, registers_in
+from tiler.target.stages import ADDRESS, BLOCK, RESULT_POINTER, registers_in
+
+
+def grouped(values: Sequence[Value]) -> Iterator[Sequence[Value]]:
+    """The values that each have one place: a scalar, a block of memory, or all the members of an array."""
+    start = 0
+    while start < len(values):
+        count = (aggregate := values[start].aggregate) and aggregate.members
+        yield values[start : start + (count or 1)]
+        start += count or 1
+
+
+def is_block(value: Value) -> bool:
+    return value.aggregate is not None and not value.aggregate.members
 
 
 def passed(values: Sequence[Value]) -> list[Passed]:
-    return [
-        Passed(sum(term.width for term in value.terms()), value.kind if value.kind in (FLOAT, ADDRESS) else INTEGER)
-        for value in values
-    ]
+    return [_passed(group[0]) for group in grouped(values)]
+
+
+def _passed(value: Value) -> Passed:
+    size, alignment, members = value.aggregate or (0, 0, 1)
+    if not members:
+        return Passed(8 * size, BLOCK, alignment=alignment)
+    kind = value.kind if value.kind in (FLOAT, ADDRESS, RESULT_POINTER) else INTEGER
+    return Passed(sum(term.width for term in value.terms()), kind, members, alignment)
 
 
 def registers_of(placement: Placement) -> list[Term]:
@@ -51,7 +71,7 @@ def continuation_register(backend: Backend) -> Term:
 class Mover:
     def __init__(self, procedure: Procedure, backend: Backend) -> None:
         self.expander, self.new_temp = Expander(procedure, backend), procedure.new_temp
-        self.conventions = backend.conventions
+        self.procedure, self.conventions = procedure, backend.conventions
         self.word, self.big_endian = backend.storage.word, backend.storage.big_endian
         stack = self.conventions.register_stack
         self.stack_tops = stack.tops if stack else ()
@@ -72,16 +92,19 @@ class Mover:
         return held
 
     def send(self, values: Sequence[Value], placement: Placement, stack: Term) -> list[Term]:
-        """Put values in their places. `stack` is the address of the first that has no register."""
+        """Put values in their places. `stack` is the address of the first that has no register.
+
+        Of a block, this sends only what goes in registers.
+        """
         code: list[Term] = []
         moves: list[tuple[Term, Term]] = []
-        for value, where in zip(values, placement.places):
-            parts = self._parts(value, where.registers, code)
+        for group, where in zip(grouped(values), placement.places):
+            parts = self._parts(group, where.registers, code)
             moves += zip(where.registers, parts)
             for location, part in self._in_memory(parts[len(where.registers) :], plus(stack, where.offset)):
                 code += self.copy(location, part)
             for registers in where.copies:
-                moves += zip(registers, self._parts(value, registers, code))
+                moves += zip(registers, self._parts(group, registers, code))
         # Registers are set last, which leaves them free for all else.
         live = 0
         for register, part in moves:
@@ -94,19 +117,41 @@ class Mover:
         code: list[Term] = []
         later: list[Term] = []
         live = units(*(register for where in placement.places for register in where.registers))
-        for value, where in zip(values, placement.places):
-            as_words = self._changes_bank(value, where.registers)
-            count = round_up(value.term.width, self.word) // self.word
-            low_first = [self.new_temp(self.word) for _ in range(count)] if as_words else value.terms()
-            parts = self._memory_order(low_first)
+        for group, where in zip(grouped(values), placement.places):
+            if is_block(group[0]) and not where.by_reference:
+                saves, address = self._receive_block(where, plus(stack, where.offset), live)
+                code += saves
+                later += self.copy(group[0].term, address)
+                continue
+            as_words = self._changes_bank(group[0], where.registers)
+            count = round_up(group[0].term.width, self.word) // self.word
+            members = [[self.new_temp(self.word) for _ in range(count)] if as_words else each.terms() for each in group]
+            parts = [part for low_first in members for part in self._memory_order(low_first)]
             for part, register in zip(parts, where.registers):
                 live &= ~units(register)
                 code += self.copy(part, register, live)
             for location, part in self._in_memory(parts[len(where.registers) :], plus(stack, where.offset)):
                 later += self.copy(part, location)
-            if as_words:
+            for value, low_first in zip(group, members) if as_words else ():
                 later += self.copy(value.term, self._float_of(low_first, value.term.width))
         return code + later
+
+    def extend_arguments(self, registers: Sequence[Term], stack: Term, live: int) -> tuple[list[Term], Term]:
+        """Store registers just below the stack arguments. Gives the code, and where the arguments then start."""
+        size, layout = len(registers) * self.word // 8, self.procedure.frame
+        if size > self.conventions.linkage_area and self.conventions.return_address is None:
+            raise error(self.procedure.position, "the return address lies between this procedure's arguments")
+        layout.overhang = max(layout.overhang, size - self.conventions.linkage_area)
+        return self._store_all(registers, plus(stack, -size), live), plus(stack, -size)
+
+    def _receive_block(self, where: Place, stack: Term, live: int) -> tuple[list[Term], Term]:
+        if where.stack_size:
+            return self.extend_arguments(where.registers, stack, live)
+        slot = slot_address(self.procedure.new_slot(len(where.registers) * self.word // 8, self.word // 8), self.word)
+        return self._store_all(where.registers, slot, live), slot
+
+    def _store_all(self, registers: Sequence[Term], address: Term, live: int) -> list[Term]:
+        return [step for home, each in self._in_memory(registers, address) for step in self.copy(home, each, live)]
 
     def count_floats(self, placement: Placement, count: Term | None, code: list[Term]) -> int:
         """Tell a variadic callee how many float registers carry arguments, and give the units that say it."""
@@ -134,16 +179,29 @@ class Mover:
     def _memory_order(self, low_first: Sequence[Term]) -> Sequence[Term]:
         return low_first[::-1] if self.big_endian else low_first
 
-    def _parts(self, value: Value, registers: tuple[Term, ...], code: list[Term]) -> Sequence[Term]:
+    def _parts(self, group: Sequence[Value], registers: tuple[Term, ...], code: list[Term]) -> Sequence[Term]:
         """A value as these registers take it, in memory order."""
-        if self._changes_bank(value, registers):
-            return [self.in_temp(each, code) for each in self._memory_order(self._words_of(value.term))]
-        return self._memory_order(value.terms())
+        if is_block(group[0]):
+            return [self.in_temp(self._word_of_block(group[0], index), code) for index in range(len(registers))]
+        if self._changes_bank(group[0], registers):
+            words = (each for value in group for each in self._memory_order(self._words_of(value.term)))
+            return [self.in_temp(each, code) for each in words]
+        return [part for value in group for part in self._memory_order(value.terms())]
+
+    def _word_of_block(self, block: Value, index: int) -> Term:
+        """Reads no further than the block's end."""
+        assert block.aggregate
+        width = min(self.word, 8 * block.aggregate.size - index * self.word)
+        is_aligned = width == self.word <= 8 * block.aggregate.alignment
+        bits = memory(plus(block.term, index * self.word // 8), width, None if is_aligned else 1)
+        return build("shl", build("zx", bits, width=self.word), self.word - width if self.big_endian else 0)
 
     def _in_memory(self, parts: Sequence[Term], address: Term) -> Iterator[tuple[Term, Term]]:
-        for index, part in enumerate(parts):
-            padding = max(self.word - part.width, 0) if self.big_endian else 0
-            yield memory(plus(address, (index * self.word + padding) // 8), part.width), part
+        """A part that is alone fills a word, and the members of an array are packed."""
+        offset = max(self.word - parts[0].width, 0) if self.big_endian and len(parts) == 1 else 0
+        for part in parts:
+            yield memory(plus(address, offset // 8), part.width), part
+            offset += part.width
 
     def _words_of(self, value: Term) -> list[Term]:
         """A float's bits, low word first."""

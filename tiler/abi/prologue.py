@@ -7,13 +7,14 @@ the many small ones are near the stack pointer), the stored registers and the ou
 from dataclasses import replace
 from itertools import product
 
+from tiler.abi.builtins import GUARD_SIZE
 from tiler.abi.callee_saves import Saving, homes, load_all, store_all, ways_to_save
 from tiler.abi.frame_offsets import Fitter
 from tiler.abi.passing import plus
 from tiler.abi.placement import round_up
 from tiler.abi.protocol import link_units
 from tiler.rtl.graph import Procedure, Transfer
-from tiler.rtl.terms import Term, assign, goto, parallel
+from tiler.rtl.terms import Term, assign, goto, memory, parallel
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
 from tiler.target.conventions import units
@@ -46,7 +47,7 @@ class FramePlan:
     def prologue(self, live: int) -> list[Term]:
         fitter, size = self.fitter, self.layout.size
         live |= self.kept
-        code, depth = [], self.pushed_by_call
+        code, depth = self._probes(live), self.pushed_by_call
         if self.pushed:
             code += fitter.move_stack(depth - self.layout.overhang, live)
             code += [push for each in self.pushed for push in each.pushes]
@@ -62,6 +63,16 @@ class FramePlan:
             for register, home in homes(saving.registers, address):
                 carrier = self._carrier(register, live)
                 code += fitter.set(carrier, register, live) + fitter.fit(assign(home, carrier), size, live)
+        if self.layout.pointer:
+            code += fitter.set(self.layout.pointer, fitter.stack, live)
+        return code
+
+    def _probes(self, live: int) -> list[Term]:
+        """Touch each page of a large frame in turn, so that an overflow meets the guard page."""
+        fitter, code = self.fitter, []
+        for distance in range(GUARD_SIZE, self.layout.size if self.layout.is_probed else 0, GUARD_SIZE):
+            probe = assign(memory(plus(fitter.frame, -distance), fitter.word), fitter.stack)
+            code += fitter.fit(probe, self.pushed_by_call, live)
         return code
 
     def epilogue(self, leaving: Transfer) -> tuple[list[Term], Transfer]:
@@ -70,7 +81,7 @@ class FramePlan:
         fitter, depth = self.fitter, self.layout.size
         needed = leaving.units_read | usage(leaving.rtl).units_read & ~self.kept
         live = needed | self.kept & ~self.saved
-        code = []
+        code = fitter.set(fitter.stack, self.layout.pointer, live) if self.layout.pointer else []
         for saving, address in self.stored:
             if at_once := fitter.one(fitter.resolved(parallel(load_all(saving.registers, address)), depth), live):
                 code += at_once

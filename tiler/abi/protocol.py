@@ -35,7 +35,7 @@ class Protocol(NamedTuple):
         return 0 if self.name == PARANOID_C else units(*self.calling.preserved)
 
     def arguments(self, values: Sequence[Value], fixed: int | None = None) -> Placement:
-        calling = self.calling
+        calling, fixed = self.calling, fixed and len(passed(values[:fixed]))
         return place(passed(values), calling.arguments, self.backend.storage.word, calling.argument_alignment, fixed)
 
     def results(self, values: Sequence[Value], variadic: bool = False) -> Placement:
@@ -46,7 +46,7 @@ class Protocol(NamedTuple):
         """How many bytes the callee takes off the stack."""
         conventions = self.backend.conventions
         if self.name != NATIVE or not arguments.stack_size:
-            return 0
+            return arguments.popped
         return round_up(conventions.linkage_area + arguments.stack_size, conventions.stack_alignment)
 
 

@@ -29,7 +29,8 @@ def wrap(procedure: Procedure, backend: Backend, plan: FramePlan) -> tuple[set[s
 
     Both are empty, and the procedure is unchanged, if there is no early exit.
     """
-    if procedure.frame.size == plan.pushed_by_call or not isinstance(procedure.entry.exit, Branch | Goto):
+    layout = procedure.frame
+    if layout.size == plan.pushed_by_call or layout.pointer or not isinstance(procedure.entry.exit, Branch | Goto):
         return set(), {}
     trial = replace(procedure, blocks=dict(procedure.blocks))
     wrapper = _Wrapper(trial, backend, plan)

@@ -91,7 +91,7 @@ class _Allocator:
     def __init__(self, procedure: Procedure, backend: Backend) -> None:
         self._procedure, self._backend = procedure, backend
         self._loops = Loops(procedure)
-        self._demands = Demands(backend)
+        self._demands = Demands(backend, procedure.frame.pointer)
         calling = backend.conventions.calling
         self._preserved = units(*calling.get(procedure.convention, calling[C]).preserved)
 

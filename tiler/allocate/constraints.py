@@ -31,8 +31,8 @@ class Demand(NamedTuple):
 class Demands(dict[Term, Demand]):
     """By RTL, worked out on first use."""
 
-    def __init__(self, backend: Backend) -> None:
-        self.file = register_file(backend)
+    def __init__(self, backend: Backend, reserved: Term | None) -> None:
+        self.file = register_file(backend, reserved)
         self._recognizer = backend.recognizer
         self._bank_of = backend.conventions.bank_of
 

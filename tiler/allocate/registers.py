@@ -10,8 +10,8 @@ from tiler.target.recognizer import Recognizer
 
 
 class RegisterFile:
-    def __init__(self, conventions: Conventions) -> None:
-        self.registers = [each for bank in conventions.allocatable.values() for each in bank]
+    def __init__(self, conventions: Conventions, reserved: Term | None) -> None:
+        self.registers = [each for bank in conventions.allocatable.values() for each in bank if each is not reserved]
         self.numbers = {each: number for number, each in enumerate(self.registers)}
         self.units = units(*self.registers)
         self._overlapping: dict[int, int] = {}
@@ -53,13 +53,14 @@ class RegisterFile:
         return found[0]
 
 
-_files: WeakKeyDictionary[Recognizer, RegisterFile] = WeakKeyDictionary()
+_files: WeakKeyDictionary[Recognizer, dict[Term | None, RegisterFile]] = WeakKeyDictionary()
 
 
-def register_file(backend: Backend) -> RegisterFile:
-    if backend.recognizer not in _files:
-        _files[backend.recognizer] = RegisterFile(backend.conventions)
-    return _files[backend.recognizer]
+def register_file(backend: Backend, reserved: Term | None = None) -> RegisterFile:
+    files = _files.setdefault(backend.recognizer, {})
+    if reserved not in files:
+        files[reserved] = RegisterFile(backend.conventions, reserved)
+    return files[reserved]
 
 
 def lowest(registers: int) -> int:

@@ -37,7 +37,7 @@ def exit_rtl(leaving: Exit, word: int) -> Term | None:
     """The instruction of a tiled branch or transfer, unless it is one that no pass may rewrite."""
     if isinstance(leaving, Branch):
         return goto(symbol(".L", word), leaving.condition)
-    return leaving.rtl if isinstance(leaving, Transfer) and leaving.leaves_at is None else None
+    return leaving.rtl if isinstance(leaving, Transfer) and leaving.leaves_at is None and leaving.rtl.args else None
 
 
 def with_exit_rtl(leaving: Exit, rtl: Term) -> Exit:

@@ -117,7 +117,7 @@ class Transfers:
         """Start a block that receives values. Its parameters are distinct temporaries, whatever the variables."""
         parameters: dict[Term, Value] = {}
         copies = []
-        for destination, kind, _ in destinations:
+        for destination, kind, *_ in destinations:
             receiver = destination
             if destination.op != "temp" or destination in parameters:
                 receiver = self.procedure.new_temp(destination.width)

@@ -18,10 +18,10 @@ from tiler.emit.data import (
     is_among_code,
 )
 from tiler.emit.stack_maps import Tables
-from tiler.emit.symbols import Speller
-from tiler.rtl.graph import Block, Branch, Goto, Procedure, Transfer
+from tiler.emit.symbols import Speller, symbol_directives
+from tiler.rtl.graph import Block, Branch, Builtin, Goto, Procedure, Transfer
 from tiler.rtl.terms import Term, goto, symbol
-from tiler.rtl.unit import Align, DataLabel, Datum, Unit
+from tiler.rtl.unit import Align, Attributes, DataLabel, Datum, Unit
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
 from tiler.target.recognizer import Match
@@ -34,8 +34,8 @@ def procedure_text(procedure: Procedure, backend: Backend, unit: Unit) -> str:
     name = speller.declared(procedure.name)
     start, end = f"{procedure.prefix}start", f"{procedure.prefix}end"
     lines = [f"\t{code_section(procedure.section, unit)}"]
-    if backend.conventions.code_alignment > 1:
-        lines.append(f"\t.balign {backend.conventions.code_alignment}")
+    if (alignment := max(backend.conventions.code_alignment, procedure.alignment)) > 1:
+        lines.append(f"\t.balign {alignment}")
     lines += (f"\t.type {name}, %function", f"{name}:", f"{start}:")
     lines += _code_lines(procedure, backend, speller, tables.return_labels)
     lines += (f"{end}:", f"\t.size {name}, {end}-{start}")
@@ -59,8 +59,9 @@ def procedure_text(procedure: Procedure, backend: Backend, unit: Unit) -> str:
 def unit_text(unit: Unit, backend: Backend, procedure_texts: Iterable[str]) -> str:
     speller = Speller(backend)
     head = [f"\t{line}" for line in backend.conventions.preamble]
-    head += (f"\t.globl {speller.declared(name)}" for name in unit.exports)
-    head += speller.aliases((*unit.imports, *unit.exports, *(each.symbol for each in backend.conventions.library)))
+    head += symbol_directives(unit, speller)
+    routines = (each.symbol for each in backend.conventions.library)
+    head += speller.aliases((*unit.imports, *unit.exports, *unit.attributes, *routines))
     tail: list[str] = []
     for section, data in unit.sections.items():
         if data:
@@ -74,7 +75,10 @@ def unit_text(unit: Unit, backend: Backend, procedure_texts: Iterable[str]) -> s
         if name != meaning:
             tail.append(f"\t.set {speller.declared(name)}, {speller.declared(meaning)}")
     for name, size in unit.globals.items():
-        tail.append(f"\t.comm {name}, {size}, {min(1 << (size - 1).bit_length(), _WIDEST_DATUM)}")
+        stated = unit.attributes.get(name, Attributes()).alignment
+        tail.append(
+            f"\t.comm {speller.declared(name)}, {size}, {stated or min(1 << (size - 1).bit_length(), _WIDEST_DATUM)}"
+        )
     tail.append('\t.section .note.GNU-stack,"",%progbits')
     return "\n".join((_text(head), *procedure_texts, _text(tail)))
 
@@ -107,7 +111,10 @@ def _code_lines(
         if block.label in named:
             yield f"{block.label}:"
         yield from [instruction(rtl) for rtl in block.body if not is_marker(rtl)]
-        if isinstance(block.exit, Transfer):
+        if isinstance(block.exit, Transfer) and isinstance(block.exit.call, Builtin):
+            if block.exit.call.operation == "fence" and backend.conventions.fence:
+                yield f"\t{backend.conventions.fence}"
+        elif isinstance(block.exit, Transfer):
             yield "\t" + _farthest(block.exit, backend).text(speller.used)
         if block.label in return_labels:
             yield f"{return_labels[block.label]}:"

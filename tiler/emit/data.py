@@ -13,7 +13,7 @@ NOTICE_TABLE = "cmm_notices"
 RELOCATED_CONSTANTS = ".section .data.rel.ro"
 """Read-only once the loader has filled in addresses, which may not be known before."""
 
-_USUAL = {"text": "ax", "rodata": "a", "data": "aw", "bss": "aw"}
+_USUAL = {"text": "ax", "rodata": "a", "data": "aw", "bss": "aw", "tdata": "awT", "tbss": "awT"}
 _DOTTED = ("init_array", "fini_array", "preinit_array", *_USUAL)
 _BYTES_A_LINE = 64
 _ESCAPES = [chr(code) if 32 <= code < 127 and chr(code) not in '"\\' else f"\\{code:03o}" for code in range(256)]

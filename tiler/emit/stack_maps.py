@@ -26,7 +26,10 @@ class Tables:
         self.calls = {
             block.label: (block.exit.call, block.exit.popped)
             for block in procedure.blocks.values()
-            if isinstance(block.exit, Transfer) and block.exit.call
+            if procedure.has_stack_map
+            and isinstance(block.exit, Transfer)
+            and block.exit.call
+            and not block.exit.is_barrier
         }
         self.return_labels = {
             label: f"{label}.return"

@@ -6,8 +6,9 @@ else it goes by a private alias.
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
+from tiler.rtl.unit import Attributes, Unit
 from tiler.target.backend import Backend
 
 _PLAIN = re.compile(r"[A-Za-z_.][\w.]*", re.ASCII)
@@ -42,3 +43,16 @@ class Speller:
     def aliases(self, names: Iterable[str]) -> list[str]:
         awkward = filter(self.is_awkward, dict.fromkeys(names))
         return [f"\t.set {self.used(name)}, {self.declared(name)}" for name in awkward]
+
+
+def symbol_directives(unit: Unit, speller: Speller) -> Iterator[str]:
+    """Binding and visibility, and the type and size of each variable."""
+    plain = Attributes()
+    for name in dict.fromkeys((*unit.exports, *unit.attributes)):
+        each, spelled = unit.attributes.get(name, plain), speller.declared(name)
+        if each.is_weak or name in unit.exports:
+            yield f"\t.{'weak' if each.is_weak else 'globl'} {spelled}"
+        if each.visibility:
+            yield f"\t.{each.visibility} {spelled}"
+        if each.size is not None and not name.startswith(".L"):
+            yield from (f"\t.type {spelled}, %object", f"\t.size {spelled}, {each.size}")

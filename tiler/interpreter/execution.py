@@ -8,7 +8,7 @@ from tiler.interpreter.closures import Environment
 from tiler.interpreter.host import Host
 from tiler.interpreter.image import Code, Image, Leave, Node
 from tiler.interpreter.state import Fault, Locals
-from tiler.rtl.graph import Branch, Call, ComputedGoto, Goto, Transfer, Unreachable
+from tiler.rtl.graph import Branch, Builtin, Call, ComputedGoto, Goto, Transfer, Unreachable
 from tiler.rtl.terms import Term, frame, goto, pc, symbol
 
 _NOWHERE = -1
@@ -85,7 +85,7 @@ class Execution(ABC):
                 return self._jump(node, goto(symbol(label, self.word)), None)
             case Branch(condition, if_true, if_false) if self.image.meaning:
                 return self._jump(node, goto(symbol(if_true, self.word), condition), nodes[if_false])
-            case Goto(label):
+            case Goto(label) | Transfer(call=Builtin(returns_to=str(label))):
                 target = nodes[label]
                 return lambda environment: target
             case Branch(condition, if_true, if_false):

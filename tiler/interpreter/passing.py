@@ -67,7 +67,7 @@ class PassingExecution(Execution):
 
     def _receive(self, node: Node, values: list[int]) -> Node:
         """Calls are not checked against their callees, so there may be too few values or too many."""
-        for index, (low, _, high) in enumerate(node.block.parameters):
+        for index, (low, _, high, _) in enumerate(node.block.parameters):
             bits = values[index] if index < len(values) else self.image.garbage(2 * low.width)
             self.environment[low] = bits & mask(low.width)
             if high:

@@ -117,6 +117,6 @@ def _counts(code: Code, word: int) -> Iterator[tuple[Term, int]]:
                 yield goto(symbol(if_true, word), condition), node.runs
                 yield goto(symbol(if_false, word)), node.declined * (if_false != following)
             case Transfer(rtl, targets, call=call):
-                yield rtl, node.runs
+                yield rtl, node.runs * bool(rtl.args)
                 if call and call.returns_to and targets[0] != following:
                     yield goto(symbol(targets[0], word)), node.runs

@@ -11,7 +11,7 @@ No term is nested more than DEEPEST_TERM deep when lowering makes it, so passes 
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from tiler.rtl.terms import INTEGER, Term, map_reads, memory, slot_address, temp
 from tiler.support.diagnostics import Position
@@ -24,19 +24,34 @@ Rewrite = Callable[[Term], Term]
 Rename = Callable[[str], str]
 
 
+RESULT_ADDRESS = "result pointer"
+"""The kind of the hidden argument that says where a structure is to be returned."""
+
+
+class Aggregate(NamedTuple):
+    """A structure or array that is passed by value. Its size and alignment are in bytes."""
+
+    size: int
+    alignment: int
+    members: int = 0
+    """How many values, from the one that has this, are its members. If none, that value is the address of its
+    bytes. A parameter's bytes must be copied at the entry, since passes take it that no pointer reaches arguments."""
+
+
 class Value(NamedTuple):
-    """An argument or parameter, with how it is passed: "float", "signed", "unsigned" or ""."""
+    """An argument or parameter, with its kind: "float", "signed", "unsigned", "address", RESULT_ADDRESS or ""."""
 
     term: Term
     kind: str = ""
     high: Term | None = None
     """Widening splits an integer of two words: `term` is then the low word and this the high one."""
+    aggregate: Aggregate | None = None
 
     def terms(self) -> tuple[Term, ...]:
         return (self.term,) if self.high is None else (self.term, self.high)
 
     def rewritten(self, change: Rewrite) -> "Value":
-        return Value(change(self.term), self.kind, self.high and change(self.high))
+        return Value(change(self.term), self.kind, self.high and change(self.high), self.aggregate)
 
 
 class Exit:
@@ -190,6 +205,29 @@ class Call(Invocation):
         return normal + self.also_returns_to + self.unwinds_to + self.cuts_to
 
 
+Operation = Literal[
+    "load", "store", "barrier", "fence", "alloca", "stack_save", "stack_restore", "frame_address", "return_address",
+    "va_start", "va_copy", "va_arg", "thread_local",
+]  # fmt: skip
+
+
+@dataclass(frozen=True, kw_only=True)
+class Builtin(Call):
+    """An operation that no pass may drop, repeat or move, nor move an access past. Call lowering writes it in line.
+
+    load, store       a volatile access of `width` bits: (address) -> value, and (address, value)
+    barrier, fence    orders accesses, for the compiler alone or for the processor too
+    alloca            (bytes) -> an address as aligned as the stack, good until the return or a `stack_restore`
+    stack_save        -> a mark, and stack_restore (mark)
+    frame_address     -> an address in this activation; return_address -> where it will return
+    va_start (list), va_copy (to, from), and va_arg (list) -> a value of `width` bits
+    thread_local      -> this thread's address of the symbol in `callee`, which the others do not use
+    """
+
+    operation: Operation
+    width: int = 0
+
+
 @dataclass(frozen=True)
 class Transfer(Exit):
     """One instruction that sets `pc`, once conventions are applied: a call, return or computed jump."""
@@ -211,6 +249,11 @@ class Transfer(Exit):
     Frame layout restores the preserved registers and the return address just before it. Until then it
     counts as reading neither, and no pass may rewrite it.
     """
+
+    @property
+    def is_barrier(self) -> bool:
+        """Whether it is what remains of a builtin: a call of no instruction."""
+        return isinstance(self.call, Builtin)
 
     def successors(self) -> tuple[str, ...]:
         return self.targets
@@ -268,6 +311,10 @@ class Frame:
     variable_count: int = 0
     current_call: str | None = None
     """The slot that tells the run-time interface which call is in progress."""
+    pointer: Term | None = None
+    """If the stack pointer moves in the body, the register that keeps its value from the end of the prologue."""
+    is_probed: bool = False
+    """Whether the prologue touches each page of a large frame."""
     is_laid_out: bool = False
     size: int = 0
     """From the stack pointer up to `frame`."""
@@ -283,6 +330,12 @@ class Procedure:
     convention: str
     position: Position
     section: str = "text"
+    alignment: int = 0
+    """In bytes, if its address needs more than any instruction's does."""
+    is_variadic: bool = False
+    may_be_inlined: bool = True
+    has_stack_map: bool = True
+    """Whether the run-time interface gets a record of it. A walk of the stack stops at one that has none."""
     blocks: dict[str, Block] = field(default_factory=dict)
     """The entry comes first, and the order is that of the assembly."""
     slots: dict[str, Slot] = field(default_factory=dict)
@@ -300,7 +353,7 @@ class Procedure:
     literals: dict[str, Term] = field(default_factory=dict)
     """Read-only constants that passes made, by private symbol."""
     imports: frozenset[str] = frozenset()
-    """The symbols that other units define."""
+    """The symbols that another shared object may define, so that position-independent code cannot name them."""
     may_be_walked: bool = False
     """Whether a walk of the stack may look at any of its activations, as when its unit has an annotated call."""
     all_safepoints: bool = False

@@ -32,6 +32,9 @@ def _exit(leaving: Exit) -> str:
             text = str(rtl)
         case graph.Return(arguments, _, index, alternates):
             text = f"return {f'<{index}/{alternates}> ' if alternates else ''}{_values(arguments)}"
+        case graph.Builtin(arguments, callee):
+            subject = f" {callee}" if callee.name else ""
+            text = f"{leaving.operation}{leaving.width or ''}{subject}{_values(arguments)}"
         case graph.Invocation(arguments, callee):
             verb = {graph.Call: "call", graph.TailCall: "jump", graph.CutTo: "cut to"}[type(leaving)]
             text = f"{verb} {callee}{_values(arguments)}"

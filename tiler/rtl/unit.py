@@ -29,6 +29,21 @@ Datum = DataLabel | Align | Zeros | bytes | Term
 """A term is a number, or a link-time constant, of a whole number of bytes."""
 
 
+class Attributes(NamedTuple):
+    """What is known of a symbol, besides whether it is imported or exported."""
+
+    is_weak: bool = False
+    visibility: str = ""
+    """Either of ELF's "hidden" and "protected", or nothing."""
+    is_function: bool = False
+    is_thread_local: bool = False
+    is_preemptible: bool = False
+    """Whether the definition that counts may be in another shared object."""
+    size: int | None = None
+    """Of a variable that this unit defines, in bytes, like its alignment."""
+    alignment: int = 0
+
+
 @dataclass
 class Unit:
     file: str
@@ -41,6 +56,9 @@ class Unit:
     """The size in bytes of each global variable, by the common symbol that units share."""
     warnings: list[Diagnostic] = field(default_factory=list)
     """What the front end has to say about a valid program."""
+    attributes: dict[str, Attributes] = field(default_factory=dict)
+    is_position_independent: bool = False
+    """Whether it must be so, even on a machine whose code is not always."""
 
     @cached_property
     def names(self) -> frozenset[str]:

@@ -6,6 +6,12 @@ from functools import cached_property
 from tiler.rtl.terms import FLOAT, INTEGER, Term
 from tiler.target.stages import Stage
 
+LIST_FIELDS = (
+    "stack",
+    "registers",
+    *(f"{bank} {part}" for bank in (INTEGER, FLOAT) for part in ("count", "offset", "end", "offset from end")),
+)
+
 
 @dataclass(frozen=True)
 class CallingConvention:
@@ -17,6 +23,10 @@ class CallingConvention:
     """A stack argument fills whole words, and is aligned to its size but to at most this many bytes."""
     float_count: Term | None = None
     """Tells a variadic callee how many float registers carry arguments, saturated to its width."""
+    list_fields: tuple[tuple[str, int], ...] = ()
+    """What each field of a `va_list` holds, from LIST_FIELDS, and its width. With none, the list is a pointer."""
+    list_float_size: int = 8
+    """The bytes that each float register takes in the area where a variadic procedure saves them."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +75,18 @@ class Toolchain:
 
 
 @dataclass(frozen=True)
+class CTarget:
+    """How clang is to compile C for the machine."""
+
+    triple: str = ""
+    flags: tuple[str, ...] = ()
+    layout: str = ""
+    """LLVM's data layout, by which IR that was made for another machine is known."""
+    headers: tuple[str, ...] = ()
+    """The folders of ziglang's that hold the C library's headers."""
+
+
+@dataclass(frozen=True)
 class Conventions:
     stack_pointer: Term
     stack_alignment: int
@@ -95,6 +117,9 @@ class Conventions:
     longest_instruction: int = 4
     """In bytes, to bound the distance that a branch covers."""
     toolchain: Toolchain = field(default_factory=Toolchain)
+    c: CTarget = field(default_factory=CTarget)
+    fence: str | None = None
+    """The instruction that orders all accesses, which no RTL could tell from one that does nothing."""
     other_roundings: tuple[Rounding, ...] = ()
     """Fields that no described instruction obeys but other code may. They are set along with `rounding`."""
 

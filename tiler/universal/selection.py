@@ -33,6 +33,8 @@ class Verdict(NamedTuple):
 
 def select_universally(procedure: Procedure, backend: Backend, later: Sequence[Transformation], work: float) -> Verdict:
     """`later` are the passes from allocation up to block layout."""
+    if procedure.frame.pointer:
+        return Verdict(KEPT, "its stack pointer moves")
     try:
         problem = pose_problem(procedure.copy(), backend)
     except UnsuitableError as reason:

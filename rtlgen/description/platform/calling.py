@@ -16,7 +16,7 @@ from rtlgen.description.values import (
     mismatch,
 )
 from tiler.rtl.terms import FLOAT, INTEGER, Term
-from tiler.target.conventions import CallingConvention, Conventions, units
+from tiler.target.conventions import LIST_FIELDS, CallingConvention, Conventions, units
 from tiler.target.stages import (
     TRAITS,
     VARIADIC_ARGUMENT,
@@ -99,6 +99,9 @@ CALLING_KEYS = {
     "preserved": Key(as_registers),
     "argument_alignment": Key(one(as_alignment)),
     "float_count": Key(one(as_register)),
+    "va_list": Key(
+        _some(_among(*LIST_FIELDS)), {"bits": _some(as_integer), "float_size": one(as_alignment)}, required=["bits"]
+    ),
 }
 
 
@@ -125,7 +128,15 @@ def calling_convention(own: Settings, inherited: CallingConvention, conventions:
         preserved,
         own.get("argument_alignment", inherited.argument_alignment),
         own.get("float_count", inherited.float_count),
+        *next(iter(own.each("va_list", lambda line: _list_layout(line, conventions))), ()),
     )
+
+
+def _list_layout(line: Setting, conventions: Conventions) -> tuple[Any, ...]:
+    widths, word = line.options["bits"], conventions.stack_pointer.width
+    if len(widths) != len(line.value) or not all(each in (8, 16, 32, 64) and each <= word for each in widths):
+        raise Fault("`bits` gives each field a width of 8, 16, 32 or 64 bits, and no more than a word")
+    return tuple(zip(line.value, widths)), line.options.get("float_size", 8)
 
 
 def _stages(line: Setting, conventions: Conventions) -> tuple[Stage, ...]:

@@ -28,6 +28,7 @@ from tiler.rtl.terms import FLOAT, INTEGER, ROUNDING_MODE, Term, described, form
 from tiler.target.conventions import (
     CallingConvention,
     Conventions,
+    CTarget,
     RegisterStack,
     Rounding,
     Routine,
@@ -58,6 +59,7 @@ _KEYS = {
     ),
     "register_stack": Key(as_registers, {"pointer": one(as_register)}, ["pointer"]),
     "preamble": Key(lambda values: tuple(map(as_string, flatten(values))), repeats=True),
+    "fence": Key(one(as_string)),
     "code_alignment": Key(one(as_alignment)),
     "longest_instruction": Key(one(lambda value: as_integer(value, 1, 4096))),
 }
@@ -103,7 +105,7 @@ class ConventionsBuilder:
             raise Fault("a routine is one operator applied to its parameters, in order", body.position)
         return Routine(symbol, meaning)
 
-    def build(self, toolchain: Toolchain) -> Conventions:
+    def build(self, toolchain: Toolchain, c: CTarget) -> Conventions:
         settings, word = self.settings, self._evaluator.word
         settings.require("stack_pointer")
         if self._calling[C].position is None:
@@ -132,6 +134,8 @@ class ConventionsBuilder:
             code_alignment=settings.get("code_alignment", 1),
             longest_instruction=settings.get("longest_instruction", 4),
             toolchain=toolchain,
+            c=c,
+            fence=settings.get("fence"),
         )
         self._check(conventions)
         foreign = calling_convention(self._calling[C], CallingConvention((), (), (), word // 8), conventions)

@@ -1,4 +1,4 @@
-"""Elaborates the `toolchain` and `emulator` blocks."""
+"""Elaborates the `toolchain`, `c` and `emulator` blocks."""
 
 from dataclasses import fields
 
@@ -7,10 +7,16 @@ from rtlgen.description.machine import EmulatedRegister, Emulator
 from rtlgen.description.platform.settings import Key, Setting, Settings, one
 from rtlgen.description.values import as_integer, as_registers, as_string, as_words, flatten
 from tiler.rtl.terms import Term, mask
-from tiler.target.conventions import Toolchain
+from tiler.target.conventions import CTarget, Toolchain
 
 TOOLCHAIN_KEYS = {each.name: Key(as_words) for each in fields(Toolchain)}
 
+C_KEYS = {
+    "triple": Key(one(as_string)),
+    "flags": Key(as_words),
+    "layout": Key(one(as_string)),
+    "headers": Key(as_words),
+}
 _CONTENTS = one(lambda value: as_integer(value, 0, mask(WIDEST)))
 EMULATOR_KEYS = {
     "architecture": Key(one(as_string)),
@@ -34,6 +40,10 @@ EMULATOR_KEYS = {
 
 def toolchain(settings: Settings) -> Toolchain:
     return Toolchain(**{name: settings.get(name, ()) for name in TOOLCHAIN_KEYS})
+
+
+def c_target(settings: Settings) -> CTarget:
+    return CTarget(**{name: settings.get(name) for name in C_KEYS if settings.all(name)})
 
 
 def emulator(settings: Settings) -> Emulator:

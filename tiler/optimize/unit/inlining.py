@@ -39,7 +39,7 @@ def inline_leaves(widen: Transformation, unit: Unit, backend: Backend) -> None:
             obstacles[procedure.name] += isinstance(block.exit, Invocation | ComputedGoto)
             if isinstance(block.exit, Call) and block.exit.callee.op == "symbol":
                 sites[block.exit.callee.name].append((procedure, block))
-    waiting = [each for each in unit.procedures if not obstacles[each.name]]
+    waiting = [each for each in unit.procedures if each.may_be_inlined and not obstacles[each.name]]
     inlined = set()
     for leaf in waiting:
         if sites[leaf.name] and _is_worthwhile(leaf, len(sites[leaf.name]), widen, backend):
@@ -47,7 +47,7 @@ def inline_leaves(widen: Transformation, unit: Unit, backend: Backend) -> None:
                 if _inline(leaf, caller, block):
                     inlined.add(leaf.name)
                     obstacles[caller.name] -= 1
-                    if not obstacles[caller.name]:
+                    if caller.may_be_inlined and not obstacles[caller.name]:
                         waiting.append(caller)
     if inlined:
         inlined.difference_update(_symbols(unit))

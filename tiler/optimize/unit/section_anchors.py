@@ -38,6 +38,9 @@ def add_section_anchors(unit: Unit, backend: Backend) -> None:
         for is_padding, run in groupby(data, lambda datum: isinstance(datum, Align) and datum.boundary > _ALIGNED):
             if not is_padding:
                 places |= _places(list(run))
+    for name, each in unit.attributes.items():
+        if each.is_weak or each.is_preemptible:
+            places.pop(name, None)
     used: set[str] = set()
 
     @cache

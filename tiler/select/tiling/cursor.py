@@ -1,6 +1,7 @@
 """A cursor: the place where a pass that rewrites a procedure adds code, and control flow if it must."""
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from tiler.rtl.graph import Block, C, Call, Exit, Goto, Procedure, Unreachable, Value
 from tiler.rtl.operators import OPERATORS
@@ -22,6 +23,14 @@ class Cursor:
             self.start(block.label, block.parameters)
             yield block
         self.procedure.blocks = self.blocks
+
+    @contextmanager
+    def continuing(self, block: Block) -> Iterator[list[Block]]:
+        """Add code at the end of a block. The list gets the blocks that this makes, in order."""
+        added: list[Block] = []
+        self.blocks, self.block = {}, block
+        yield added
+        added += self.blocks.values()
 
     def start(self, label: str, parameters: tuple[Value, ...] = ()) -> None:
         self.block = self.blocks[label] = Block(label, [], Unreachable(), parameters)

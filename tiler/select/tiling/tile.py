@@ -54,7 +54,7 @@ def _argument(expander: Expander, argument: Value) -> Value:
         return argument.rewritten(lambda term: expander.temporary(simplify(term), FLOAT))
     # The high word of a sum leaves the low one as a by-product.
     high = argument.high and _integer(expander, argument.high)
-    return Value(_integer(expander, argument.term), argument.kind, high)
+    return Value(_integer(expander, argument.term), argument.kind, high, argument.aggregate)
 
 
 def _integer(expander: Expander, term: Term) -> Term:

@@ -1,9 +1,9 @@
 """Fetches and stores of any size and alignment, made of those that are aligned and at most a word wide."""
 
+from tiler.rtl.building import build, low_bits
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import Term, assign, memory, number, slot_address
 from tiler.select.widening import narrow
-from tiler.select.widening.building import build, low_bits
 from tiler.select.widening.widener import Fill, Widener, alignment_of, is_aligned
 
 _MOST_PIECES_WITHOUT_LOOP = 8

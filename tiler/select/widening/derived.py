@@ -3,8 +3,8 @@
 The test suite proves these definitions, on the terms that `reduce` makes.
 """
 
+from tiler.rtl.building import build, is_zero, low_bits, sign_mask, truth
 from tiler.rtl.terms import Op, Term, mask, number
-from tiler.select.widening.building import build, is_zero, low_bits, sign_mask, truth
 from tiler.select.widening.widener import Widener
 
 _EXTENDED: dict[Op, tuple[Op, Op]] = {

@@ -7,11 +7,11 @@ except through a conversion or a comparison.
 from fractions import Fraction
 
 from tiler.rtl import floats
+from tiler.rtl.building import build, low_bits
 from tiler.rtl.operators import OPERATORS, apply
 from tiler.rtl.terms import Op, Term, assign, mask, number, with_args
 from tiler.select.tiling.covering import FLOAT_RESULTS
 from tiler.select.widening import access, narrow, rounding, wide
-from tiler.select.widening.building import build, low_bits
 from tiler.select.widening.widener import Fill, Widener, is_aligned
 
 _TOWARD_ZERO = number(floats.ZERO, 2)

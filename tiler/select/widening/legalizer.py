@@ -1,5 +1,6 @@
 """The widener's dispatch: which rule rewrites each expression and statement."""
 
+from tiler.rtl.building import build, low_bits
 from tiler.rtl.graph import Branch
 from tiler.rtl.operators import MIRRORED, apply
 from tiler.rtl.terms import FLOAT, INTEGER, ROUNDING_MODE, Term, assign, number, with_args
@@ -7,7 +8,6 @@ from tiler.rtl.usage import usage
 from tiler.select.tiling.covering import ARITHMETIC, FLOAT_TESTS, TESTS
 from tiler.select.tiling.cursor import may_fault
 from tiler.select.widening import access, derived, floating, narrow, rounding, wide
-from tiler.select.widening.building import build, low_bits
 from tiler.select.widening.widener import Fill, Widener
 
 

@@ -4,8 +4,8 @@ Each comes with what is known of the container's high bits, so that it is extend
 that can see them, as in Redwine and Ramsey, "Widening Integer Arithmetic".
 """
 
+from tiler.rtl.building import build, low_bits
 from tiler.rtl.terms import ROUNDING_MODE, Term, mask, number, signed, undefined
-from tiler.select.widening.building import build, low_bits
 from tiler.select.widening.widener import Fill, Widener
 from tiler.target.backend import Backend
 

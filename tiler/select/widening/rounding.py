@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from tiler.rtl import floats
+from tiler.rtl.building import build, low_bits
 from tiler.rtl.terms import ROUNDING_MODE, Term, mask, number
 from tiler.rtl.usage import usage
-from tiler.select.widening.building import build, low_bits
 from tiler.select.widening.widener import Widener
 from tiler.target.conventions import Rounding
 

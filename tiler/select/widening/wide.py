@@ -1,9 +1,9 @@
 """Values of two words, or of a larger power of two: each operator in terms of the operands' halves."""
 
+from tiler.rtl.building import build, is_zero, low_bits, sign_mask, truth
 from tiler.rtl.operators import UNSIGNED, apply
 from tiler.rtl.terms import Op, Term, number, symbol, undefined
 from tiler.select.widening import narrow
-from tiler.select.widening.building import build, is_zero, low_bits, sign_mask, truth
 from tiler.select.widening.widener import Widener
 
 Pair = tuple[Term, Term]

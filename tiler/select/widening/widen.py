@@ -41,16 +41,17 @@ def widen(procedure: Procedure, backend: Backend) -> None:
 def _receive(widener: Widener, block: Block) -> None:
     """Give the block parameters that can be passed, and start it by moving them to their variables."""
     parameters: list[Value] = []
-    for variable, kind, _ in block.parameters:
+    for variable, kind, _, aggregate in block.parameters:
         if kind == "float":
             floating.require_floats(widener, kind, variable.width)
             arrival = widener.float_homes.get(variable) or widener.procedure.new_temp(variable.width, FLOAT)
-            parameters.append(Value(arrival, kind))
+            first, rest = Value(arrival, kind), []
             in_place = variable in widener.float_homes
         else:
             in_place = not widener.is_float(variable) and variable not in widener.fills
             arrival = variable if in_place else widener.procedure.new_temp(variable.width)
-            parameters += widener.passed(widener.words(narrow.extend(widener, arrival, Fill.GARBAGE)), kind)
+            first, *rest = widener.passed(widener.words(narrow.extend(widener, arrival, Fill.GARBAGE)), kind)
+        parameters += (first._replace(aggregate=aggregate) if aggregate else first, *rest)
         if not in_place:
             widener.assign(variable, arrival)
     block.parameters = tuple(parameters)
@@ -67,6 +68,9 @@ def _leave(widener: Widener, leaving: Exit) -> None:
 
 def _passing(widener: Widener, leaving: Passing) -> Passing:
     groups = [_argument(widener, each.term, each.kind) for each in leaving.arguments]
+    for group, each in zip(groups, leaving.arguments):
+        if each.aggregate:
+            group[0] = group[0]._replace(aggregate=each.aggregate)
     leaving = replace(leaving, arguments=tuple(value for group in groups for value in group))
     if isinstance(leaving, Invocation):
         leaving = replace(leaving, callee=widener.word(leaving.callee))

@@ -10,12 +10,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from enum import Flag
 
+from tiler.rtl.building import build, low_bits
 from tiler.rtl.graph import Value
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import FLOAT, Term, assign
 from tiler.select.tiling.covering import Covering
 from tiler.select.tiling.cursor import Cursor, may_fault
-from tiler.select.widening.building import build, low_bits
 from tiler.support.diagnostics import InputError, error
 from tiler.target.backend import Backend
 

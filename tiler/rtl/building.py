@@ -1,7 +1,6 @@
-"""Constructors for the terms that widening makes.
+"""Constructors that fold constants, for code that writes one operator in terms of others.
 
-They fold just enough that a half which is a known constant costs nothing. The full simplifier will not
-do here, since it may put back the very operator that is being taken apart.
+The full simplifier will not do for that, since it may put back the very operator that is being taken apart.
 """
 
 from tiler.rtl.operators import COMMUTATIVE, OPERATORS, UndefinedError, apply, compute

@@ -1,0 +1,145 @@
+"""Expanding builtins: volatile accesses, fences, `alloca` and variadic arguments.
+
+A builtin's code stands between two barriers. A barrier is a call of no instruction, so every pass takes it to read and
+write all memory, and leaves it alone. A result crosses the second barrier in a register, which keeps its code alive.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+
+from tiler.abi.passing import plus
+from tiler.abi.placement import round_up
+from tiler.abi.protocol import Protocol, link_units
+from tiler.abi.variadic import VariadicArguments
+from tiler.rtl.building import build, low_bits
+from tiler.rtl.graph import Block, Builtin, C, Goto, Procedure, Transfer, Value
+from tiler.rtl.simplify import simplify
+from tiler.rtl.terms import INTEGER, Term, assign, frame, memory, parallel
+from tiler.select.tiling.expander import Expander
+from tiler.support.diagnostics import error
+from tiler.target.backend import Backend
+from tiler.target.conventions import units
+
+GUARD_SIZE = 4096
+"""In bytes. The stack must not grow by more without a store, or it might step over its guard page."""
+
+
+class Builtins:
+    def __init__(self, procedure: Procedure, backend: Backend) -> None:
+        self.procedure, self.backend, self.conventions = procedure, backend, backend.conventions
+        self.expander = Expander(procedure, backend)
+        self.cursor, self.word, self.stack = self.expander.cursor, backend.storage.word, self.conventions.stack_pointer
+        self.entry_code: list[Term] = []
+
+    @cached_property
+    def variadic(self) -> VariadicArguments:
+        return VariadicArguments(self.procedure, self.backend)
+
+    def expand(self, block: Block, builtin: Builtin) -> list[Block]:
+        """Give the block another exit, and return the blocks that follow it. All calls must have been lowered."""
+        assert builtin.returns_to
+        results = self.procedure.blocks[builtin.returns_to].parameters
+        with self.cursor.continuing(block) as added:
+            self._barrier(builtin)
+            if builtin.operation not in ("barrier", "fence"):
+                self._write_operation(builtin, [each.term for each in builtin.arguments], results)
+            self.cursor.finish(Goto(builtin.returns_to))
+        return added
+
+    def _write_operation(self, builtin: Builtin, operands: list[Term], results: tuple[Value, ...]) -> None:
+        value = None
+        match builtin.operation:
+            case "load":
+                value = build("zx", memory(operands[0], builtin.width), width=results[0].term.width)
+            case "store":
+                self._write([assign(memory(operands[0], builtin.width), low_bits(operands[1], builtin.width))])
+            case "alloca":
+                value = self._allocate(operands[0])
+            case "stack_save":
+                value = self.stack
+            case "stack_restore":
+                self._set_stack(operands[0])
+            case "frame_address":
+                value = plus(frame(self.word), -self.word // 8)
+            case "return_address":
+                value = self._return_address
+            case "va_start":
+                self._write(self.variadic.start(operands[0]))
+            case "va_copy":
+                self._write(self.variadic.copy(*operands))
+            case "va_arg":
+                self._next_argument(operands[0], builtin.width, results)
+            case "thread_local":
+                raise error(self.procedure.position, f"{self.backend.name} has no thread-local variables")
+        if value is None:
+            self._barrier(builtin)
+        else:
+            carrier = self._free_register(results[0].term)
+            self._write([assign(carrier, value)])
+            self._barrier(builtin, units(carrier))
+            self._write([assign(results[0].term, carrier)])
+
+    def _write(self, statements: Iterable[Term]) -> None:
+        for each in statements:
+            if (normal := simplify(each)).args:
+                self.expander.statement(normal)
+
+    def _barrier(self, builtin: Builtin, carried: int = 0) -> None:
+        following = self.procedure.new_name()
+        notes = replace(builtin, arguments=(), returns_to=following)
+        self.cursor.finish(Transfer(parallel(()), (following,), carried, carried, notes))
+        self.cursor.start(following)
+
+    def _free_register(self, like: Term) -> Term:
+        taken = Protocol(self.backend, C).preserved | link_units(self.backend)
+        registers = [each for each in self.conventions.allocatable[like.bank] if each.width == like.width]
+        return next((each for each in registers if not units(each) & taken), registers[0])
+
+    @cached_property
+    def _return_address(self) -> Term:
+        if self.conventions.return_address is None:
+            return memory(plus(frame(self.word), -self.word // 8), self.word)
+        saved = self.procedure.new_temp(self.word)
+        self.entry_code += Expander(self.procedure, self.backend).expand(assign(saved, self.conventions.return_address))
+        return saved
+
+    def _next_argument(self, address: Term, width: int, results: tuple[Value, ...]) -> None:
+        found, big_endian = self.procedure.new_temp(self.word), self.backend.storage.big_endian
+        self._write(self.variadic.advance(address, width, found))
+        offset = 0
+        for part in (part for each in results for part in each.terms()[:: -1 if big_endian else 1]):
+            padding = max(self.word - part.width, 0) // 8 if big_endian else 0
+            self._write([assign(part, memory(plus(found, offset + padding), part.width))])
+            offset += part.width // 8
+
+    # A frame that grows. The outgoing area moves down with the stack pointer, and the rest has a frame pointer.
+
+    def _allocate(self, size: Term) -> Term:
+        alignment, new = self.conventions.stack_alignment, self.procedure.new_name
+        bottom, (test, step, done) = self.procedure.new_temp(self.word), (new(), new(), new())
+        self._write([assign(bottom, build("and", build("sub", self.stack, size), -alignment))])
+        self.cursor.fall_into(test)
+        self.expander.branch(simplify(build("gtu", build("sub", self.stack, bottom), GUARD_SIZE)), step, done)
+        self.cursor.start(step)
+        self._set_stack(plus(self.stack, -GUARD_SIZE))
+        self.cursor.finish(Goto(test))
+        self.cursor.start(done)
+        self._set_stack(bottom)
+        return plus(bottom, round_up(self.procedure.frame.outgoing, alignment))
+
+    def _set_stack(self, address: Term) -> None:
+        """The store is both a probe and, where the machine keeps one, the back chain."""
+        layout = self.procedure.frame
+        layout.outgoing = max(layout.outgoing, self.conventions.linkage_area, self.word // 8)
+        layout.pointer = layout.pointer or self._frame_pointer()
+        self._write([assign(self.stack, address), assign(memory(self.stack, self.word), frame(self.word))])
+
+    def _frame_pointer(self) -> Term:
+        """The preserved register that the allocator would take last."""
+        preserved = Protocol(self.backend, C).calling.preserved
+        for each in reversed(self.conventions.allocatable[INTEGER]):
+            if each in preserved and each.width == self.word:
+                return each
+        message = f"`alloca` needs a frame pointer, and {self.backend.name} preserves no register that could be one"
+        raise error(self.procedure.position, message)
