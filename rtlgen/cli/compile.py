@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "files",
         metavar="FILE",
         nargs="+",
-        help="C--, or - for standard input; when linking, also C, assembly or objects",
+        help="C-- or LLVM IR, or - for standard input; when linking, also C, assembly or objects",
     )
     parser.add_argument(
         "-o", dest="output", metavar="OUT", help="assembly if OUT ends in .s, an object if in .o, else an executable"

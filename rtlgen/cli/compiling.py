@@ -29,11 +29,21 @@ _TOOLCHAIN_FLAGS = {
 
 
 def add_compiler_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--target", help=f"{', '.join(shipped_names())}, a description or a built back end (default: this computer)"
-    )
+    add_back_end_arguments(parser)
     parser.add_argument(
         "-O", dest="level", type=int, choices=LEVELS, default=DEFAULT_LEVEL, help="how hard to optimize (default 2)"
+    )
+    group = parser.add_argument_group("handed to the toolchain, when it links")
+    for flag, (metavar, meaning) in _TOOLCHAIN_FLAGS.items():
+        option = partial(_toolchain_option, flag)
+        group.add_argument(flag, dest="toolchain_options", action="append", type=option, metavar=metavar, help=meaning)
+    parser.set_defaults(toolchain_options=[])
+
+
+def add_back_end_arguments(parser: argparse.ArgumentParser) -> None:
+    """Those that `cc` has too."""
+    parser.add_argument(
+        "--target", help=f"{', '.join(shipped_names())}, a description or a built back end (default: this computer)"
     )
     parser.add_argument(
         "-j", dest="jobs", type=_jobs, metavar="N", help="compile in at most N processes (default: one for each core)"
@@ -59,11 +69,6 @@ def add_compiler_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"show each procedure on standard error after these passes: all, {', '.join(_PASS_NAMES)}",
     )
     parser.add_argument("--timings", action="store_true", help="show the time of each pass on standard error")
-    group = parser.add_argument_group("handed to the toolchain, when it links")
-    for flag, (metavar, meaning) in _TOOLCHAIN_FLAGS.items():
-        option = partial(_toolchain_option, flag)
-        group.add_argument(flag, dest="toolchain_options", action="append", type=option, metavar=metavar, help=meaning)
-    parser.set_defaults(toolchain_options=[])
 
 
 def _toolchain_option(flag: str, value: str) -> str:
@@ -124,7 +129,7 @@ def start_compilation(arguments: argparse.Namespace) -> Compilation:
         arguments.verify,
         after_pass,
         arguments.jobs,
-        work=arguments.work,
+        work=arguments.work or DEFAULT_WORK,
         safepoints=arguments.safepoints,
     )
 

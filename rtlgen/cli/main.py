@@ -13,7 +13,8 @@ from tiler.support.diagnostics import InputError
 # Each is a module beside this one, imported only when it is the one asked for.
 _COMMANDS = {
     "build": "generate and prove a back end from a description",
-    "compile": "compile C-- to assembly, an object file or an executable",
+    "cc": "compile C, with the flags of gcc",
+    "compile": "compile C-- or LLVM IR to assembly, an object file or an executable",
     "run": "compile, link and run a program, or simulate it",
     "check": "test a description against an assembler and an emulated processor",
     "explain": "show how a tile was found, or which instruction an RTL is",
@@ -22,6 +23,7 @@ _COMMANDS = {
 }
 
 _EXAMPLES = """\
+  rtlgen cc -O2 hello.c -o hello               compile C for this computer
   rtlgen run hello.cmm                         compile for this computer, and run
   rtlgen build my.rtl                          make a back end from a description
   rtlgen explain my.rtl mul                    see how it multiplies, or why it cannot
@@ -75,11 +77,12 @@ def _add_examples(parser: argparse.ArgumentParser, examples: str) -> None:
 
 def _parse(words: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
-        prog="rtlgen", description="Generate compiler back ends, and compile C-- with them."
+        prog="rtlgen", description="Generate compiler back ends, and compile C and C-- with them."
     )
     _add_examples(parser, _EXAMPLES)
     parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version and exit")
     parser.set_defaults(usage_error=parser.error)
+    passed_on: list[str] = []
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, summary in _COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
@@ -88,10 +91,10 @@ def _parse(words: list[str]) -> argparse.Namespace:
             module.add_arguments(command)
             if hasattr(module, "EXAMPLES"):
                 _add_examples(command, module.EXAMPLES)
+            if hasattr(module, "split_words"):
+                words[1:], passed_on = module.split_words(words[1:])
             command.set_defaults(run=module.run, usage_error=command.error)
-    # What follows `--` belongs to the program that `run` starts.
-    split = words.index("--") if words[:1] == ["run"] and "--" in words else len(words)
-    arguments, rest = parser.parse_known_args(words[:split], argparse.Namespace(program_arguments=words[split + 1 :]))
+    arguments, rest = parser.parse_known_args(words, argparse.Namespace(passed_on=passed_on))
     # argparse takes a list of files only in one piece, and people write flags among them.
     if rest and (not hasattr(arguments, "files") or any(word.startswith("-") and word != "-" for word in rest)):
         advice = "; the program's own arguments go after `--`" if words[0] == "run" else ""

@@ -22,11 +22,17 @@ EXAMPLES = """\
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "files", metavar="FILE", nargs="+", help="C--, C, assembly or objects; - is C-- on standard input"
+        "files", metavar="FILE", nargs="+", help="C--, LLVM IR, C, assembly or objects; - is C-- on standard input"
     )
     parser.add_argument("--simulate", action="store_true", help="run instructions by their meanings, with no toolchain")
     parser.add_argument("--count", action="store_true", help="simulate, then show the instructions run and their cost")
     add_compiler_arguments(parser)
+
+
+def split_words(words: list[str]) -> tuple[list[str], list[str]]:
+    """What follows `--` belongs to the program."""
+    split = words.index("--") if "--" in words else len(words)
+    return words[:split], words[split + 1 :]
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -44,7 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
     with scratch_folder() as folder:
         executable = folder / f"{Path(arguments.files[0]).stem}.out"
         link_compiled(compilation.backend, parts, executable, options)
-        command = [*launcher(compilation.backend), str(executable), *arguments.program_arguments]
+        command = [*launcher(compilation.backend), str(executable), *arguments.passed_on]
         status = run_process(command, preexec_fn=dying_with_this_process()).returncode
     if status < 0:
         print(f"rtlgen: the program was killed: {signal.strsignal(-status)}", file=sys.stderr)
@@ -66,7 +72,7 @@ def _simulate(arguments: argparse.Namespace, compilation: Compilation, inputs: l
         if isinstance(each, Path):
             raise error(None, f"only C-- can be simulated, and {each} is not; run it with a toolchain")
     sources = [each for each in inputs if not isinstance(each, Path)]
-    words = [os.fsencode(each) for each in (arguments.files[0], *arguments.program_arguments)]
+    words = [os.fsencode(each) for each in (arguments.files[0], *arguments.passed_on)]
     outcome = simulate(compilation, sources, words, sys.stdin.buffer, sys.stdout.buffer)
     sys.stdout.flush()
     show_timings(arguments, compilation)

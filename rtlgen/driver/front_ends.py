@@ -10,10 +10,17 @@ from tiler.rtl.graph import C
 from tiler.rtl.unit import Unit
 from tiler.target.backend import Backend
 
+IR_SUFFIX = ".ll"
+SOURCE_SUFFIXES = (".cmm", ".c--", IR_SUFFIX)
+
 
 def lower_source(compilation: Compilation, text: str, file: str) -> Unit:
     storage = compilation.backend.storage
     with compilation.timing("parse"):
+        if file.lower().endswith(IR_SUFFIX):
+            from tiler.llvm import front  # Here, so that compiling C-- starts sooner.
+
+            return front.translate(text, file, compilation.backend)
         unit = translate(text, file, storage.word, storage.big_endian, partial(_moves_a_value, compilation.backend))
     for warning in unit.warnings:
         compilation.warn(warning)

@@ -1,6 +1,8 @@
 """Assembling, linking and running programs with the tools that a description names."""
 
 import os
+import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -9,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from rtlgen.driver.commands import announce, installed
-from rtlgen.driver.front_ends import compile_source
+from rtlgen.driver.front_ends import SOURCE_SUFFIXES, compile_source
 from tiler.cmm import runtime
 from tiler.pipeline import Compilation
 from tiler.support.diagnostics import each_in_turn, error
@@ -17,13 +19,12 @@ from tiler.support.processes import run_process
 from tiler.support.source import read_source
 from tiler.target.backend import Backend
 
-CMM_SUFFIXES = (".cmm", ".c--")
 FOREIGN_SUFFIXES = (".c", ".s", ".o", ".a")
-SUFFIXES = CMM_SUFFIXES + FOREIGN_SUFFIXES
+SUFFIXES = SOURCE_SUFFIXES + FOREIGN_SUFFIXES
 """Each may be written in any case."""
 
 Input = Path | tuple[str, str]
-"""A file, or C-- text and its file's name."""
+"""A file, or source text and its file's name."""
 
 Linkable = Path | str
 """A file that the toolchain can read, or assembly text."""
@@ -50,19 +51,19 @@ def link_compiled(backend: Backend, parts: Sequence[Linkable], executable: Path,
     """Intermediate files go beside the executable. The options follow the files, where a linker needs libraries."""
     files = [word for index, part in enumerate(parts) for word in _naming(part, executable.with_name(f"{index}.s"))]
     libraries = backend.conventions.toolchain.libraries
-    _run_driver(backend, executable, ["-O2", *files, *options, "-I", str(runtime.FOLDER), *libraries])
+    run_driver(backend, executable, ["-O2", *files, *options, "-I", str(runtime.FOLDER), *libraries])
 
 
 def assemble(backend: Backend, assembly: str, output: Path) -> None:
     """Make an object file. Intermediate files go beside it."""
-    _run_driver(backend, output, ["-c", *_naming(assembly, output.with_suffix(".s"))])
+    run_driver(backend, output, ["-c", *_naming(assembly, output.with_suffix(".s"))])
 
 
 def opened(source: Input) -> Input:
-    """C-- as its text, and any other file as its path."""
+    """C-- and LLVM IR as text, and any other file as its path."""
     if not isinstance(source, Path) or source.suffix.lower() in FOREIGN_SUFFIXES:
         return source
-    if source.suffix.lower() not in CMM_SUFFIXES:
+    if source.suffix.lower() not in SOURCE_SUFFIXES:
         raise error(None, f"cannot tell what {source} is: inputs end in {', '.join(SUFFIXES)}")
     return read_source(source), str(source)
 
@@ -89,10 +90,14 @@ def _naming(part: Linkable, spare: Path) -> list[str]:
     return ["-x", "c", name, "-x", "none"] if part.suffix == ".C" else [name]  # gcc would take it for C++.
 
 
-def _run_driver(backend: Backend, output: Path, arguments: Sequence[str]) -> None:
+def run_driver(backend: Backend, output: Path, arguments: Sequence[str], is_verbose: bool = False) -> None:
     toolchain = backend.conventions.toolchain
     command = installed(backend, toolchain.link, "link")
     announce(backend.origin, [*command, *toolchain.libraries])
+    if _is_dynamic(arguments):
+        command = [each for each in command if each != "-static"]
+    if is_verbose:
+        print(shlex.join([*command, "-o", str(output), *arguments]), file=sys.stderr, flush=True)
     result = run_process(
         [*command, "-o", output, *arguments],
         stdin=subprocess.DEVNULL,
@@ -106,6 +111,17 @@ def _run_driver(backend: Backend, output: Path, arguments: Sequence[str]) -> Non
         raise error(None, f"{problem}:\n{said}" if said else problem)
     if said:
         print(said, file=sys.stderr)
+
+
+def _is_dynamic(arguments: Sequence[str]) -> bool:
+    """Whether a link makes or needs a shared library, so that a description's `-static` must give way."""
+    folders = [Path(each[2:]) for each in arguments if each.startswith("-L")]
+    return any(
+        each in ("-shared", "-pie", "-rdynamic", "-ldl")
+        or re.search(r"\.so(\.\d+)*$", each)
+        or (each.startswith("-l") and any((folder / f"lib{each[2:]}.so").exists() for folder in folders))
+        for each in arguments
+    )
 
 
 def _uses_runtime(source: Input) -> bool:

@@ -1,7 +1,17 @@
 """Seeded damage to valid C--, from single bytes up to whole lines."""
 
+import os
 import re
+import subprocess
+import time
+from itertools import count, takewhile
 from random import Random
+
+from rtlgen.driver.front_ends import compile_source
+from tests.support.running import backend
+from tiler.pipeline import Compilation
+from tiler.support.diagnostics import InputError
+from tiler.support.source import decode_source
 
 _TOKEN = re.compile(rb'"(?:[^"\\\n]|\\.)*"|%?[\w.$@]+|::|[<>=!]=|<<|>>|\S')
 _COMMENT = re.compile(rb"/\*.*?\*/|//[^\n]*", re.DOTALL)
@@ -68,3 +78,27 @@ def _move_line(text, random):
 def _flip_byte(text, random):
     at = random.randrange(len(text))
     return text[:at] + bytes([random.randrange(256)]) + text[at + 1 :]
+
+
+def seeds(tries):
+    """RTLGEN_FUZZ_SECONDS replaces the number of tries with a duration, and RTLGEN_FUZZ_SEED is the first seed."""
+    first = int(os.environ.get("RTLGEN_FUZZ_SEED", "0"))
+    if "RTLGEN_FUZZ_SECONDS" not in os.environ:
+        return range(first, first + tries)
+    end = time.monotonic() + float(os.environ["RTLGEN_FUZZ_SECONDS"])
+    return takewhile(lambda seed: time.monotonic() < end, count(first))
+
+
+def compiles(data, file, target, level, folder):
+    try:
+        assembly = compile_source(Compilation(backend(target), level, verify=True), decode_source(data, file), file)
+    except InputError as refusal:
+        assert refusal.diagnostics
+        assert all(each.position for each in refusal.diagnostics)
+        assert str(refusal).replace("\n", "").replace("\t", "").isprintable()
+        return False
+    (folder / "test.s").write_text(assembly, errors="surrogateescape")
+    command = [*backend(target).conventions.toolchain.link, "-c", "test.s"]
+    assembled = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+    assert assembled.returncode == 0, assembled.stderr
+    return True

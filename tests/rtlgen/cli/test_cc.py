@@ -1,0 +1,112 @@
+"""`rtlgen cc`, as makefiles and people call it."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from rtlgen.cli.gcc_flags import Source, parse_flags
+from tests.support.c_programs import cc, output_of
+from tests.support.command import ROOT, RTLGEN, rtlgen
+
+MAIN = '#include <stdio.h>\n#include "twice.h"\nint main(void) { printf("%d\\n", twice(NUMBER)); }\n'
+
+
+@pytest.fixture
+def project(tmp_path):
+    (tmp_path / "include").mkdir()
+    (tmp_path / "include/twice.h").write_text("int twice(int);\n")
+    (tmp_path / "twice.c").write_text("int twice(int x) { return 2 * x; }\n")
+    (tmp_path / "main.c").write_text(MAIN)
+    return tmp_path
+
+
+def test_flags_are_sorted_and_libraries_keep_their_place(tmp_path):
+    (tmp_path / "more").write_text("-D 'A=1 2' -lz")
+    words = f"-O3 -c -S a.c -l m -x c b -x none -o out -Wl,-s @{tmp_path / 'more'} c.o -Wa,-q -flto -pthread -Og"
+    flags = parse_flags(words.split())
+    assert (flags.product, flags.output, flags.level, flags.assembler) == ("assembly", "out", 1, ["-Wa,-q"])
+    assert flags.clang == ["-O3", "-D", "A=1 2", "-pthread", "-Og"]
+    assert flags.linker == [Source("a.c", ""), "-lm", Source("b", "c"), "-Wl,-s", "-lz", Source("c.o", ""), "-pthread"]
+
+
+def test_objects_archives_and_dependencies(project):
+    cc("arm", "-O2", "-c", "twice.c", cwd=project)
+    subprocess.run(["ar", "rc", "libtwice.a", "twice.o"], cwd=project, check=True)
+    cc("arm", "-c", "-MMD", "-Iinclude", "-DNUMBER=21", "-std=c99", "-Wall", "main.c", "-o", "m.o", cwd=project)
+    cc("arm", "m.o", "-L.", "-ltwice", cwd=project)
+    assert output_of(project / "a.out", "arm") == "42\n"
+    assert (project / "m.d").read_text() == "m.o: main.c include/twice.h\n"
+
+
+def test_preprocessing_sees_the_target():
+    assert cc("arm", "-E", "-P", "-", stdin="__SIZEOF_POINTER__ __arm__").split() == ["4", "1"]
+
+
+def test_a_description_without_a_c_block_borrows_a_target(tmp_path):
+    text = "int size(void) { return sizeof(int); } int pick(int n, ...) { __builtin_va_list l; "
+    text += "__builtin_va_start(l, n); __builtin_va_arg(l, int); return __builtin_va_arg(l, long long) >> 32; }"
+    own = (ROOT / "descriptions/arm.rtl").read_text()
+    start = own.index("\nc:\n")
+    (tmp_path / "plain.rtl").write_text(own[:start] + own[own.index("\n\n", start) :])
+    (tmp_path / "main.c").write_text(
+        "int size(void), pick(int, ...); int main() { return size() + pick(0, 1, 5LL << 32); }"
+    )
+    assert (
+        rtlgen("cc", "--target", "plain.rtl", "-O2", "-S", "-xc", "-", "-o", "f.s", stdin=text, cwd=tmp_path).returncode
+        == 0
+    )
+    assert rtlgen("run", "--target", "arm", "main.c", "f.s", cwd=tmp_path).returncode == 9
+
+
+def test_a_cmake_project_builds_unchanged(project):
+    (project / "CMakeLists.txt").write_text("""
+        cmake_minimum_required(VERSION 3.16)
+        project(twice C)
+        add_library(twice STATIC twice.c)
+        add_executable(main main.c)
+        target_include_directories(main PRIVATE include)
+        target_compile_definitions(main PRIVATE NUMBER=4)
+        target_link_libraries(main twice m)""")
+    options = {"cwd": project, "env": os.environ | {"CC": f"{RTLGEN} cc --target arm"}, "check": True}
+    subprocess.run(["cmake", "-B", "build", "-DCMAKE_BUILD_TYPE=Release"], **options)
+    subprocess.run(["cmake", "--build", "build"], **options)
+    assert output_of(project / "build/main", "arm") == "8\n"
+
+
+def test_pip_alone_is_enough_to_get_assembly(project):
+    words = "-O2", "-S", "-Iinclude", "-DNUMBER=1", "main.c", "-o", "-"
+    assert "bl printf" in cc("ppc", *words, cwd=project, PATH=str(Path(sys.executable).parent))
+
+
+def test_without_clang_it_says_what_to_install(project):
+    script = "import sys; sys.modules['ziglang'] = None; from rtlgen.cli.main import main; sys.exit(main(sys.argv[1:]))"
+    command = [sys.executable, "-c", script, "cc", "--target", "arm", "-S", "twice.c"]
+    result = subprocess.run(command, cwd=project, env=os.environ | {"PATH": ""}, capture_output=True, text=True)
+    assert result.returncode == 1
+    assert "apt-get install clang-22" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "words", "message"),
+    [
+        ("int f(void) { return x; }", ["-c"], "bad.c:1:22: error: use of undeclared identifier"),
+        (
+            'void f(void) {\n__asm__("nop"); }',
+            ["-c"],
+            "inline assembly is not supported, in the function f, at bad.c:2",
+        ),
+        ("int g(void); int main(void) { return g(); }", [], "undefined reference to `g'"),
+        ("int x;", ["-c", "-o", "bad.c"], "would overwrite an input"),
+        ("int x;", ["other.cpp"], "other.cpp is not C"),
+        ("int x;", ["-c", "-I"], "-I needs a value"),
+    ],
+)
+def test_a_failure_says_why_and_writes_nothing(tmp_path, text, words, message):
+    (tmp_path / "bad.c").write_text(text)
+    result = rtlgen("cc", "--target", "arm", "bad.c", *words, cwd=tmp_path)
+    assert result.returncode == 1
+    assert message in result.stderr
+    assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [("bad.c", text)]
