@@ -244,8 +244,7 @@ class Trials:
         frame.expander.write_tile(f"read.{name}", {output: after})
         frame.expander.write_tile(f"write.{name}", {source: before})
         frame.finish(apply("xor", before, after))
-        rounding = self.conventions.rounding
-        if rounding and special is rounding.register:
+        if rounding := next((each for each in self.conventions.roundings if each.register is special), None):
             changes = [code << rounding.lowest_bit for code in rounding.codes]
         else:
             changes = boundaries(special.width)
