@@ -12,7 +12,7 @@ from tiler.analysis.complexity_limits import is_too_complex
 from tiler.emit.assembly import procedure_text, unit_text
 from tiler.passes import UNIT_PASSES, UNIVERSAL, Pass, Solving, passes_of
 from tiler.rtl.graph import Procedure
-from tiler.rtl.unit import Unit
+from tiler.rtl.unit import Debugging, Unit
 from tiler.support.diagnostics import Diagnostic, InputError
 from tiler.support.parallel import forked_map, usable_cores
 from tiler.target.backend import Backend
@@ -63,6 +63,13 @@ class Compilation:
     safepoints: bool = False
     """Whether the run-time interface must find the variables at every call, and not only at annotated ones."""
     warn: Callable[[Diagnostic], None] = _show
+    debug: bool = False
+    """Whether to tell a debugger the lines of source."""
+    unwind_tables: bool = True
+
+    @property
+    def debugging(self) -> Debugging:
+        return Debugging.NONE if not self.debug else Debugging.BLOCKS if self.level else Debugging.LINES
 
     def passes(self) -> list[Pass]:
         return passes_of(self.level, Solving(self.work, self.verdicts.append))
@@ -86,6 +93,7 @@ class Compilation:
         return [each.text for each in outcomes]
 
     def run_unit_passes(self, unit: Unit) -> None:
+        unit.has_unwind_tables = self.unwind_tables
         for procedure in unit.procedures if self.safepoints else ():
             procedure.all_safepoints = procedure.may_be_walked = True
         if self.level == 3:

@@ -61,7 +61,9 @@ def run(arguments: argparse.Namespace) -> int:
         raise error(None, "-emit-llvm needs -S, since rtlgen reads only textual IR")
     # The solver takes seconds a function, which a makefile's -O3 does not bargain for.
     arguments.level = 3 if arguments.work else flags.level
+    arguments.debug = flags.debug
     compilation = start_compilation(arguments)
+    compilation.unwind_tables = flags.unwind_tables
     refuse_to_overwrite(
         flags.output,
         chain((each.name for each in flags.sources), files_of(arguments.target)),
@@ -144,7 +146,7 @@ class _Driver:
             return self._compile_ir(name, self._ir(source, output))
         except InputError as failure:
             faults = failure.diagnostics
-        if name != "-" and not any(each.startswith("-g") for each in self.flags.clang):
+        if name != "-" and not self.flags.debug:
             try:  # Again, only to learn the line.
                 self._compile_ir(name, self._ir(source, output, "-gline-tables-only", "-w"))
             except InputError as failure:

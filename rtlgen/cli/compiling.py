@@ -33,6 +33,7 @@ def add_compiler_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-O", dest="level", type=int, choices=LEVELS, default=DEFAULT_LEVEL, help="how hard to optimize (default 2)"
     )
+    parser.add_argument("-g", dest="debug", action="store_true", help="tell a debugger the lines of source")
     group = parser.add_argument_group("handed to the toolchain, when it links")
     for flag, (metavar, meaning) in _TOOLCHAIN_FLAGS.items():
         option = partial(_toolchain_option, flag)
@@ -131,6 +132,7 @@ def start_compilation(arguments: argparse.Namespace) -> Compilation:
         arguments.jobs,
         work=arguments.work or DEFAULT_WORK,
         safepoints=arguments.safepoints,
+        debug=arguments.debug,
     )
 
 

@@ -1,5 +1,6 @@
 """Sorting a command line that was written for gcc into what clang, the assembler and the linker each get."""
 
+import re
 import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -26,6 +27,8 @@ _WITH_VALUE = frozenset({
     "-B", "-u", "-z", "-e",
 })  # fmt: skip
 _PREPROCESSOR_PREFIXES = ("-I", "-D", "-U", "-i", "-M", "-Wp,")
+_DEBUG_LEVEL = re.compile(r"-g(gdb|lldb|dwarf(-\d)?|line-tables-only|mlt)?(?P<level>\d?)")
+_UNWIND_TABLES = re.compile(r"-f(?P<no>no-)?(asynchronous-)?unwind-tables")
 _DEEPEST_RESPONSE = 16
 
 
@@ -40,6 +43,8 @@ class Flags:
     product: Product = "linked"
     output: str | None = None
     level: int = 0
+    debug: bool = False
+    unwind_tables: bool = True
     is_verbose: bool = False
     emits_ir: bool = False
     question: str = ""
@@ -90,6 +95,10 @@ def _sort(flags: Flags, given: list[str]) -> None:
         flags.clang += given
         if word[:2] == "-O":
             flags.level = _LEVELS.get(word, 2)
+        if found := _DEBUG_LEVEL.fullmatch(word):
+            flags.debug = found["level"] != "0"
+        if found := _UNWIND_TABLES.fullmatch(word):
+            flags.unwind_tables = not found["no"]
         if word.startswith(_PREPROCESSOR_PREFIXES):
             flags.preprocessor += given
         if word == "-pthread" or word.startswith("--sysroot"):

@@ -20,8 +20,9 @@ def lower_source(compilation: Compilation, text: str, file: str) -> Unit:
         if file.lower().endswith(IR_SUFFIX):
             from tiler.llvm import front  # Here, so that compiling C-- starts sooner.
 
-            return front.translate(text, file, compilation.backend)
-        unit = translate(text, file, storage.word, storage.big_endian, partial(_moves_a_value, compilation.backend))
+            return front.translate(text, file, compilation.backend, compilation.debugging)
+        matters = partial(_moves_a_value, compilation.backend)
+        unit = translate(text, file, storage.word, storage.big_endian, matters, compilation.debugging)
     for warning in unit.warnings:
         compilation.warn(warning)
     return unit

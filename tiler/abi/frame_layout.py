@@ -23,7 +23,7 @@ from tiler.target.frame_operands import unknowns
 
 def lay_out_frame(procedure: Procedure, backend: Backend) -> None:
     plan = _plan(procedure, backend)
-    frameless, openings = wrap(procedure, backend, plan)
+    frameless, openings = (set(), {}) if procedure.keeps_lines else wrap(procedure, backend, plan)
     if not frameless:
         openings = {procedure.entry.label: argument_units(backend)}
     resolver = _Resolver(procedure, backend, plan)

@@ -9,10 +9,11 @@ from typing import NamedTuple
 from tiler.cmm import libc, syntax
 from tiler.cmm.data import link_time_constant
 from tiler.cmm.expressions import Expressions
+from tiler.cmm.report import Report
 from tiler.cmm.scopes import Entity
-from tiler.rtl.graph import Value
+from tiler.rtl.graph import Line, Value
 from tiler.rtl.terms import Term
-from tiler.rtl.unit import Datum
+from tiler.rtl.unit import Datum, Debugging, Unit
 
 
 class VariadicGuess(NamedTuple):
@@ -29,6 +30,8 @@ class VariadicGuess(NamedTuple):
 class Context:
     word: int
     big_endian: bool
+    unit: Unit
+    debugging: Debugging
     sections: dict[Term, str] = field(default_factory=dict)
     """The section of each data label."""
     label_uses: list[tuple[Entity, int]] = field(default_factory=list)
@@ -44,6 +47,12 @@ class Context:
     def imports_returning_twice(self) -> bool:
         """Whether the unit can take the address of a function such as `setjmp`."""
         return any(map(libc.returns_twice, self.imports))
+
+    def line(self, at: int, report: Report) -> Line | None:
+        if self.debugging is Debugging.NONE:
+            return None
+        position = report.position(at)
+        return self.unit.line(position.file, position.line)
 
     @contextmanager
     def within(self, span: syntax.Span, expressions: Expressions) -> Iterator[None]:

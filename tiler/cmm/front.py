@@ -20,17 +20,23 @@ from tiler.cmm.syntax import Item
 from tiler.rtl.graph import Call
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import SymbolKind, Term, memory, number, symbol, undefined
-from tiler.rtl.unit import Align, DataLabel, Datum, Unit, Zeros
+from tiler.rtl.unit import Align, DataLabel, Datum, Debugging, Unit, Zeros
 from tiler.support.diagnostics import Diagnostic
 from tiler.support.trampoline import Task, run
 
 
 def translate(
-    text: str, file: str, word: int, big_endian: bool, matters: Callable[[VariadicGuess], bool] = lambda _: False
+    text: str,
+    file: str,
+    word: int,
+    big_endian: bool,
+    matters: Callable[[VariadicGuess], bool] = lambda _: False,
+    debugging: Debugging = Debugging.NONE,
 ) -> Unit:
     """Raises InputError. The unit has a warning for each guess that `matters` on the machine."""
-    report, context = Report(text, file), Context(word, big_endian)
-    unit = _UnitLowering(Unit(file), report, context).lower(parse(text, report))
+    report, unit = Report(text, file), Unit(file)
+    context = Context(word, big_endian, unit, debugging)
+    _UnitLowering(unit, report, context).lower(parse(text, report))
     for guess in filter(matters, context.guesses):
         message = (
             f"{quoted(guess.name)} is taken for the C library's variadic function, which changes how values are passed "

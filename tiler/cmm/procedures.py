@@ -15,6 +15,7 @@ from tiler.rtl.builder import Builder
 from tiler.rtl.graph import Block, Call, CutTo, Procedure, Slot, Unreachable
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import Term, number, slot_address, symbol
+from tiler.rtl.unit import Debugging
 from tiler.support.trampoline import run
 
 
@@ -31,6 +32,8 @@ class ProcedureLowering:
         convention = convention_named(definition.convention, self.report)
         position = self.report.position(definition.name.at)
         self.procedure = Procedure(definition.name.text, convention, position, prefix=f".L{index}_")
+        self.procedure.first_line = context.line(definition.name.at, self.report)
+        self.procedure.keeps_lines = context.debugging is Debugging.LINES
         self.linkage: list[syntax.Imports | syntax.Exports] = []
         self._entry = self.procedure.new_name()
         self._labels: dict[int, str] = {}

@@ -30,6 +30,8 @@ class Statements:
 
     def lower(self, body: list[Item]) -> Task[None]:
         for item in body:
+            if self.builder.procedure.first_line:
+                self.builder.line = self.context.line(item.at, self.report)
             if isinstance(item, syntax.Assignment):
                 self._assign(item)
             elif isinstance(item, syntax.Label):

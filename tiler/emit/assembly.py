@@ -17,8 +17,11 @@ from tiler.emit.data import (
     data_section,
     is_among_code,
 )
+from tiler.emit.debug_lines import add_lines, file_directives
+from tiler.emit.directives import Directives
 from tiler.emit.stack_maps import Tables
 from tiler.emit.symbols import Speller, symbol_directives
+from tiler.emit.unwind_tables import add_unwind_tables, unwind_preamble
 from tiler.rtl.graph import Block, Branch, Builtin, Goto, Procedure, Transfer
 from tiler.rtl.terms import Term, goto, symbol
 from tiler.rtl.unit import Align, Attributes, DataLabel, Datum, Unit
@@ -37,7 +40,13 @@ def procedure_text(procedure: Procedure, backend: Backend, unit: Unit) -> str:
     if (alignment := max(backend.conventions.code_alignment, procedure.alignment)) > 1:
         lines.append(f"\t.balign {alignment}")
     lines += (f"\t.type {name}, %function", f"{name}:", f"{start}:")
-    lines += _code_lines(procedure, backend, speller, tables.return_labels)
+    directives = Directives()
+    add_lines(directives, procedure)
+    if unit.has_unwind_tables:
+        add_unwind_tables(directives, procedure, backend, for_debugger=bool(unit.source_files))
+    lines += _indented(directives.opening)
+    lines += _code_lines(procedure, backend, speller, tables.return_labels, directives)
+    lines += _indented(directives.closing)
     lines += (f"{end}:", f"\t.size {name}, {end}-{start}")
 
     literals: list[Datum] = []
@@ -59,6 +68,7 @@ def procedure_text(procedure: Procedure, backend: Backend, unit: Unit) -> str:
 def unit_text(unit: Unit, backend: Backend, procedure_texts: Iterable[str]) -> str:
     speller = Speller(backend)
     head = [f"\t{line}" for line in backend.conventions.preamble]
+    head += (*file_directives(unit), *unwind_preamble(backend, for_debugger=bool(unit.source_files)))
     head += symbol_directives(unit, speller)
     routines = (each.symbol for each in backend.conventions.library)
     head += speller.aliases((*unit.imports, *unit.exports, *unit.attributes, *routines))
@@ -93,8 +103,12 @@ def _text(lines: Iterable[str]) -> str:
     return "".join(f"{line}\n" for line in lines)
 
 
+def _indented(directives: Iterable[str]) -> list[str]:
+    return [f"\t{each}" for each in directives]
+
+
 def _code_lines(
-    procedure: Procedure, backend: Backend, speller: Speller, return_labels: dict[str, str]
+    procedure: Procedure, backend: Backend, speller: Speller, return_labels: dict[str, str], directives: Directives
 ) -> Iterator[str]:
     jumps = [_jump(block, after) for block, after in procedure.in_sequence()]
     named = {*procedure.addressed, *jumps}
@@ -110,12 +124,21 @@ def _code_lines(
     for block, target in zip(procedure.blocks.values(), jumps):
         if block.label in named:
             yield f"{block.label}:"
-        yield from [instruction(rtl) for rtl in block.body if not is_marker(rtl)]
+        own, end = directives.within.get(block.label, {}), len(block.body)
+        for position, rtl in enumerate(block.body):
+            if position in own:
+                yield from _indented(own[position])
+            if not is_marker(rtl):
+                yield instruction(rtl)
+        if end in own:
+            yield from _indented(own[end])
         if isinstance(block.exit, Transfer) and isinstance(block.exit.call, Builtin):
             if block.exit.call.operation == "fence" and backend.conventions.fence:
                 yield f"\t{backend.conventions.fence}"
         elif isinstance(block.exit, Transfer):
             yield "\t" + _farthest(block.exit, backend).text(speller.used)
+        if end + 1 in own:
+            yield from _indented(own[end + 1])
         if block.label in return_labels:
             yield f"{return_labels[block.label]}:"
         if target is not None:

@@ -56,7 +56,11 @@ def data_lines(data: Iterable[Datum], speller: Speller, among_code: bool = False
                 yield f"\t.skip {datum.size}"
         else:
             for start in range(0, len(datum), _BYTES_A_LINE):
-                yield f'\t.ascii "{"".join([_ESCAPES[code] for code in datum[start : start + _BYTES_A_LINE]])}"'
+                yield f"\t.ascii {quoted_bytes(datum[start : start + _BYTES_A_LINE])}"
+
+
+def quoted_bytes(text: bytes) -> str:
+    return f'"{"".join([_ESCAPES[code] for code in text])}"'
 
 
 def _family(name: str) -> str:

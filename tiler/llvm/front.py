@@ -1,5 +1,6 @@
 """The front end: the text of an LLVM module to a unit of flow graphs, or to its first error."""
 
+import os
 import re
 from collections.abc import Callable
 
@@ -10,9 +11,9 @@ from tiler.llvm.lowering.linkage import Linkage, is_defined, is_local, is_reserv
 from tiler.llvm.parsing.module import ModuleParser
 from tiler.llvm.syntax import Function, Global
 from tiler.llvm.types import DataLayout, Refusal, Unsupported
-from tiler.rtl.graph import C, Procedure
+from tiler.rtl.graph import C, Line, Procedure
 from tiler.rtl.terms import Term
-from tiler.rtl.unit import Align, DataLabel, Datum, Unit, Zeros
+from tiler.rtl.unit import Align, DataLabel, Datum, Debugging, Unit, Zeros
 from tiler.target.backend import Backend
 
 _SECTION_NAME = re.compile(r"[\w.$-]+", re.ASCII)
@@ -22,13 +23,14 @@ _DEFAULT_PRIORITY = 65535
 _RELOCATED_CONSTANTS = "data.rel.ro"
 
 
-def translate(text: str, file: str, backend: Backend) -> Unit:
+def translate(text: str, file: str, backend: Backend, debugging: Debugging = Debugging.NONE) -> Unit:
     """Raises InputError."""
-    return _ModuleLowering(ModuleParser(text, file), backend).lower()
+    return _ModuleLowering(ModuleParser(text, file), backend, debugging).lower()
 
 
 class _ModuleLowering:
-    def __init__(self, parser: ModuleParser, backend: Backend) -> None:
+    def __init__(self, parser: ModuleParser, backend: Backend, debugging: Debugging) -> None:
+        self.debugging = debugging
         self.parser, self.module, self.backend = parser, parser.parse(), backend
         self.unit = Unit(parser.file, is_position_independent=parser.metadata.has_flag("PIC Level"))
         self.layout = self._layout()
@@ -124,6 +126,10 @@ class _ModuleLowering:
             data = self.unit.sections.setdefault(_ARRAYS_OF_FUNCTIONS[array.name] + suffix, [])
             data += (Align(self.layout.word // 8), function)
 
+    def _line(self, location: str) -> Line | None:
+        found = self.parser.metadata.source_line(location)
+        return found and self.unit.line(os.path.join(found.directory, found.file), found.line)
+
     def _function(self, function: Global) -> None:
         assert isinstance(function, Function)
         name, position = self.linkage.symbols[function.name].name, self.parser.position(function.at)
@@ -132,8 +138,10 @@ class _ModuleLowering:
         # Whatever made the IR has done the inlining that it wanted.
         procedure.is_variadic, procedure.may_be_inlined = function.type.is_variadic, False
         procedure.frame.is_probed, procedure.has_stack_map = True, False
+        if self.debugging is not Debugging.NONE and (first_line := self._line(function.location)):
+            procedure.first_line, procedure.keeps_lines = first_line, self.debugging is Debugging.LINES
         emitter = Emitter(procedure, self.backend, self.layout, self.linkage)
-        lowering = FunctionLowering(function, self.module, emitter, self.constants, self.jump_tables)
+        lowering = FunctionLowering(function, self.module, emitter, self.constants, self.jump_tables, self._line)
         try:
             lowering.lower()
         except Refusal as refusal:

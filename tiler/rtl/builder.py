@@ -4,8 +4,9 @@ What it puts in the graph has one effect an RTL, no control operator and no term
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
-from tiler.rtl.graph import DEEPEST_TERM, Block, Branch, Exit, Goto, Procedure, Unreachable, Value
+from tiler.rtl.graph import DEEPEST_TERM, Block, Branch, Call, Exit, Goto, Line, Procedure, Unreachable, Value
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import Op, Term, assign, memory, number, slot_address, with_args
 from tiler.rtl.usage import usage
@@ -25,17 +26,25 @@ class Builder:
         self._height, self._macros = height, macros
         self.block: Block | None = None
         """The block being filled, or None just after an exit."""
+        self.line: Line | None = None
+        """Of the code being written, if that is for a debugger."""
 
     def start(self, label: str, parameters: tuple[Value, ...] = ()) -> None:
         """Begin a block. The one being filled falls into it."""
         self.go_to(label)
         self.block = self.procedure.blocks[label] = Block(label, [], Unreachable(), parameters)
+        if self.procedure.keeps_lines and (parameters or not self.procedure.lines):
+            self.line = self.line or self.procedure.first_line
+            self._note_line()  # Of the prologue, or of the code that will receive the values.
 
     def go_to(self, label: str) -> None:
         if self.block:
             self.leave(Goto(label))
 
     def leave(self, exit: Exit) -> None:
+        if self.line and not isinstance(exit, Goto | Unreachable):
+            self._note_line()
+            exit = replace(exit, line=self.line) if isinstance(exit, Call) else exit
         self._open_block().exit = exit
         self.block = None
 
@@ -44,6 +53,8 @@ class Builder:
             # A global variable that does not fill its bytes.
             location = location.args[0]
             value = apply("zx", value, width=location.width)
+        if self.line:
+            self._note_line()
         self._open_block().body.append(assign(location, value))
 
     def value(self, term: Term) -> Term:
@@ -85,6 +96,12 @@ class Builder:
                 waiting.append((location, self.saved(value)))
         for location, value in waiting:
             self.emit(location, value)
+
+    def _note_line(self) -> None:
+        procedure, line = self.procedure, self.line
+        if line and procedure.lines.setdefault(self._open_block().label, line) != line and procedure.keeps_lines:
+            self.start(label := procedure.new_name())
+            procedure.lines[label] = line
 
     def _open_block(self) -> Block:
         if self.block is None:

@@ -28,6 +28,14 @@ RESULT_ADDRESS = "result pointer"
 """The kind of the hidden argument that says where a structure is to be returned."""
 
 
+class Line(NamedTuple):
+    """A line of source, for a debugger."""
+
+    file: int
+    """Its number in `Unit.source_files`."""
+    number: int
+
+
 class Aggregate(NamedTuple):
     """A structure or array that is passed by value. Its size and alignment are in bytes."""
 
@@ -194,6 +202,7 @@ class Call(Invocation):
 
     Memory is then as that call left it, and a temporary that has not been assigned since keeps its value.
     """
+    line: Line | None = None
 
     @property
     def is_annotated(self) -> bool:
@@ -362,6 +371,12 @@ class Procedure:
     """Where each operator is first used, to locate the error when its tile is missing."""
     source_name: str = ""
     """What the program calls it, if that is not its symbol."""
+    first_line: Line | None = None
+    """Where it is defined, if it is compiled for a debugger."""
+    lines: dict[str, Line] = field(default_factory=dict)
+    """Where the code of a block starts, by label. Passes need not keep this up to date."""
+    keeps_lines: bool = False
+    """Whether each line starts a block, which must then be neither merged nor copied."""
     frame: Frame = field(default_factory=Frame)
     temp_count: int = 0
     name_count: int = 0

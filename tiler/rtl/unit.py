@@ -5,10 +5,11 @@ made safe for any assembler and distinct from all linker names.
 """
 
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from functools import cached_property
 from typing import NamedTuple
 
-from tiler.rtl.graph import Procedure
+from tiler.rtl.graph import Line, Procedure
 from tiler.rtl.terms import Term
 from tiler.support.diagnostics import Diagnostic
 
@@ -44,6 +45,15 @@ class Attributes(NamedTuple):
     alignment: int = 0
 
 
+class Debugging(Enum):
+    """Which lines of source a front end records."""
+
+    NONE = auto()
+    BLOCKS = auto()
+    """Those that start a block or make a call, which leaves the code as it was."""
+    LINES = auto()
+
+
 @dataclass
 class Unit:
     file: str
@@ -59,6 +69,12 @@ class Unit:
     attributes: dict[str, Attributes] = field(default_factory=dict)
     is_position_independent: bool = False
     """Whether it must be so, even on a machine whose code is not always."""
+    has_unwind_tables: bool = True
+    source_files: dict[str, int] = field(default_factory=dict)
+    """The number of each file that a line is in."""
+
+    def line(self, file: str, number: int) -> Line:
+        return Line(self.source_files.setdefault(file, len(self.source_files) + 1), number)
 
     @cached_property
     def names(self) -> frozenset[str]:

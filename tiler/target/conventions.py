@@ -60,6 +60,19 @@ class Routine:
     """One operator applied to variables, which are the arguments, and perhaps a rounding mode."""
 
 
+DWARF, EHABI = "DWARF", "EHABI"
+
+
+@dataclass(frozen=True)
+class Unwinding:
+    """What unwind tables need."""
+
+    format: str
+    numbers: tuple[tuple[Term, int], ...]
+    """Registers, each with its number in DWARF."""
+    return_column: int
+
+
 @dataclass(frozen=True)
 class Toolchain:
     link: tuple[str, ...] = ()
@@ -122,6 +135,7 @@ class Conventions:
     """The instruction that orders all accesses, which no RTL could tell from one that does nothing."""
     other_roundings: tuple[Rounding, ...] = ()
     """Fields that no described instruction obeys but other code may. They are set along with `rounding`."""
+    unwinding: Unwinding | None = None
 
     @property
     def roundings(self) -> tuple[Rounding, ...]:

@@ -10,6 +10,7 @@ from rtlgen.description.faults import Fault
 from rtlgen.description.parsing.syntax import Declaration, Node
 from rtlgen.description.platform.calling import CALLING_KEYS, as_alignment, calling_convention
 from rtlgen.description.platform.settings import Key, Setting, Settings, one
+from rtlgen.description.platform.unwinding import UNWINDING_KEYS, unwinding
 from rtlgen.description.values import (
     Scope,
     Value,
@@ -62,6 +63,7 @@ _KEYS = {
     "fence": Key(one(as_string)),
     "code_alignment": Key(one(as_alignment)),
     "longest_instruction": Key(one(lambda value: as_integer(value, 1, 4096))),
+    **UNWINDING_KEYS,
 }
 
 
@@ -141,7 +143,8 @@ class ConventionsBuilder:
         foreign = calling_convention(self._calling[C], CallingConvention((), (), (), word // 8), conventions)
         native = calling_convention(self._calling[NATIVE], foreign, conventions)
         scratch = settings.get("scratch", self._spare_lone_registers(conventions))
-        return replace(conventions, scratch=scratch, calling={C: foreign, NATIVE: native})
+        conventions = replace(conventions, scratch=scratch, calling={C: foreign, NATIVE: native})
+        return replace(conventions, unwinding=unwinding(settings, conventions))
 
     def _spare_lone_registers(self, conventions: Conventions) -> tuple[Term, ...]:
         stack, link = conventions.register_stack, conventions.return_address

@@ -5,7 +5,7 @@ small displacements are repeated at every use, where a branch or an address can 
 temporary is assigned in one place: each phi function has a carrier, as in `analysis/ssa.py`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from tiler.llvm import syntax
 from tiler.llvm.lowering import memory
@@ -15,7 +15,7 @@ from tiler.llvm.lowering.instructions import lower_instruction
 from tiler.llvm.lowering.intrinsics import writes_no_code
 from tiler.llvm.syntax import BlockAddress, Function, Instruction, Labelled, Module, Operand
 from tiler.llvm.types import POINTER, Refusal, Type, Unsupported
-from tiler.rtl.graph import Block, C, ComputedGoto, Return, Unreachable, Value
+from tiler.rtl.graph import Block, C, ComputedGoto, Line, Return, Unreachable, Value
 from tiler.rtl.switch_lowering import Run, dispatch
 from tiler.rtl.terms import Term, leaves, mask, substitute, with_args
 from tiler.rtl.unit import Datum
@@ -26,8 +26,15 @@ _ELSEWHERE = -1
 
 class FunctionLowering:
     def __init__(
-        self, function: Function, module: Module, emitter: Emitter, constants: Constants, tables: list[Datum]
+        self,
+        function: Function,
+        module: Module,
+        emitter: Emitter,
+        constants: Constants,
+        tables: list[Datum],
+        line_of: Callable[[str], Line | None],
     ) -> None:
+        self.line_of = line_of
         self.function, self.module, self.emitter, self.constants = function, module, emitter, constants
         self.procedure, self.builder, self.tables = emitter.procedure, emitter.builder, tables
         self.at = function.at
@@ -54,9 +61,12 @@ class FunctionLowering:
             if self.emitter.is_in_entry:
                 self._receive_parameters()
             else:
+                self.builder.line = None
                 self.builder.start(self._label(label))
             for instruction in function.blocks[label]:
                 self.at = instruction.at
+                if procedure.first_line and instruction.location:
+                    self.builder.line = self.line_of(instruction.location) or self.builder.line
                 self._lower(label, instruction)
             pieces[label], procedure.blocks = procedure.blocks, {}
         for label in function.blocks:

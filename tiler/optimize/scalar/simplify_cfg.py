@@ -70,6 +70,10 @@ def merge_blocks(procedure: Procedure) -> None:
             target = block.exit.target
             if len(predecessors[target]) > 1 or _is_named(procedure, target):
                 break
+            if line := procedure.lines.get(target):
+                if procedure.keeps_lines and line != procedure.lines.get(block.label):
+                    break
+                procedure.lines.setdefault(block.label, line)
             absorbed = blocks.pop(target)
             block.body.extend(absorbed.body)
             block.exit = absorbed.exit
