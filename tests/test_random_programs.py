@@ -6,12 +6,14 @@ from fuzz import programs as random_programs
 from fuzz.harness import interpret_text
 from fuzz.procedures import program
 from fuzz.reduction import reduced
-from tests.support.running import LEVELS, TARGETS, backend
+from tests.support.running import LEVELS, TARGETS, backend, mostly_long
 from tiler import passes
 from tiler.rtl.terms import number, substitute
 
 
-@pytest.mark.parametrize(("level", "full"), [*((level, True) for level in LEVELS), (max(LEVELS), False)])
+@pytest.mark.parametrize(
+    ("level", "full"), mostly_long([*((level, True) for level in LEVELS), (2, False)], (0, True), (2, True))
+)
 @pytest.mark.parametrize("target", TARGETS)
 def test_real_runs_agree_with_the_interpreter(full, target, level, long):
     count = 25 if long else 1
@@ -19,7 +21,7 @@ def test_real_runs_agree_with_the_interpreter(full, target, level, long):
     assert list(random_programs.failures(range(first, first + count), target, level, full)) == []
 
 
-@pytest.mark.parametrize("target", TARGETS)
+@pytest.mark.parametrize("target", mostly_long(TARGETS, "arm", "x86_64"))
 def test_every_pass_keeps_the_meaning(target, long):
     for seed in range(10 if long else 1):
         text = program(seed + 1000, backend(target).storage.word)

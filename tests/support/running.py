@@ -4,6 +4,8 @@ import subprocess
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import pytest
+
 from fuzz.harness import LEVELS, TARGETS, backend
 from rtlgen.driver.front_ends import compile_source
 from rtlgen.driver.toolchain import launcher, link
@@ -28,3 +30,11 @@ def run_text(text, target, level=2, c=None, args=(), stdin=b""):
         link(compilation, [folder / file for file in sources], folder / "program", folder)
         command = [*launcher(compilation.backend), folder / "program", *args]
         return subprocess.run(command, input=stdin, capture_output=True, timeout=120, check=False)
+
+
+def mostly_long(cases, *quick):
+    """Parameters of a slow test, of which only the `quick` ones run without --long."""
+    return [
+        each if each in quick else pytest.param(*(each if isinstance(each, tuple) else [each]), marks=pytest.mark.long)
+        for each in cases
+    ]

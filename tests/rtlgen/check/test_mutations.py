@@ -11,6 +11,7 @@ from rtlgen.description.load import load_machine
 from rtlgen.description.machine import Law
 from rtlgen.proof.laws import prove_law
 from tests.support.descriptions import SHIPPED, whole_text
+from tests.support.running import mostly_long
 from tiler.rtl.terms import effect_parts, is_described, unfold, variable, with_args
 from tiler.support.diagnostics import InputError
 
@@ -98,7 +99,7 @@ def verdict(original, path):
     return "harmless" if all(says_the_same(*pair) for _, pairs in changes for pair in pairs) else "missed"
 
 
-@pytest.mark.parametrize("path", MACHINES, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", mostly_long(MACHINES, MACHINES[0]), ids=lambda path: path.stem)
 def test_every_error_that_changes_behaviour_is_caught(path, tmp_path, long):
     text = whole_text(path)
     original = load_machine(path)

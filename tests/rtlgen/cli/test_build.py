@@ -40,10 +40,10 @@ def test_missing_tiles_are_a_warning_until_a_program_needs_one(tmp_path):
     assert "\tmul r0, r0, r1\n" in rtlgen("compile", "f.cmm", "--target", "small", cwd=tmp_path).stdout
 
 
-def test_two_cold_builds_at_once_give_the_same_bytes_and_a_sound_cache(tmp_path):
+def test_two_cold_builds_at_once_give_the_same_bytes_and_a_sound_cache(tmp_path, long):
     def start(seed):
         environment = {"RTLGEN_CACHE": str(tmp_path / "cache"), "PYTHONHASHSEED": seed}
-        command = [RTLGEN, "build", "x86", "--force", "-o", tmp_path / seed]
+        command = [RTLGEN, "build", "x86" if long else SMALL, "--force", "-o", tmp_path / seed]
         return subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL)
 
     assert [each.wait() for each in [start("1"), start("2")]] == [0, 0]
@@ -68,8 +68,8 @@ def test_a_damaged_back_end_is_refused(tmp_path, damage, message):
     assert message in result.stderr
 
 
-def test_a_damaged_cache_is_rebuilt_and_an_edit_is_noticed(tmp_path):
-    description, cache = tmp_path / "small.rtl", str(tmp_path / "cache")
+def test_a_damaged_cache_is_rebuilt_and_an_edit_is_noticed(tmp_path, own_cache):
+    description, cache = tmp_path / "small.rtl", own_cache
     description.write_text(SMALL.read_text())
     assert "nand t0, t1, t1" in rtlgen("explain", description, "com", RTLGEN_CACHE=cache).stdout
     (cached,) = (tmp_path / "cache/backends").glob("*.backend")
@@ -82,8 +82,8 @@ def test_a_damaged_cache_is_rebuilt_and_an_edit_is_noticed(tmp_path):
 
 
 @pytest.mark.parametrize("command", [["build"], ["synth", "--jobs", 1, "--ir-size", 1, "--isa-size", 1]])
-def test_a_glob_that_leaves_nothing_out_gets_a_warning(command, tmp_path):
-    result = rtlgen(*command, SMALL, "--without", "nan*,nadn", RTLGEN_CACHE=str(tmp_path))
+def test_a_glob_that_leaves_nothing_out_gets_a_warning(command, own_cache):
+    result = rtlgen(*command, SMALL, "--without", "nan*,nadn", RTLGEN_CACHE=own_cache)
     assert result.returncode == 0
     assert [line for line in result.stderr.splitlines() if "--without" in line] == [
         "rtlgen: warning: --without 'nadn' matches no instruction or group of small"

@@ -1,5 +1,6 @@
 """`rtlgen cc`, as makefiles and people call it."""
 
+import lzma
 import os
 import subprocess
 import sys
@@ -46,19 +47,23 @@ def test_preprocessing_sees_the_target():
 
 
 def test_a_description_without_a_c_block_borrows_a_target(tmp_path):
-    text = "int size(void) { return sizeof(int); } int pick(int n, ...) { __builtin_va_list l; "
-    text += "__builtin_va_start(l, n); __builtin_va_arg(l, int); return __builtin_va_arg(l, long long) >> 32; }"
-    own = (ROOT / "descriptions/arm.rtl").read_text()
-    start = own.index("\nc:\n")
-    (tmp_path / "plain.rtl").write_text(own[:start] + own[own.index("\n\n", start) :])
-    (tmp_path / "main.c").write_text(
-        "int size(void), pick(int, ...); int main() { return size() + pick(0, 1, 5LL << 32); }"
-    )
-    assert (
-        rtlgen("cc", "--target", "plain.rtl", "-O2", "-S", "-xc", "-", "-o", "f.s", stdin=text, cwd=tmp_path).returncode
-        == 0
-    )
-    assert rtlgen("run", "--target", "arm", "main.c", "f.s", cwd=tmp_path).returncode == 9
+    (tmp_path / "pick.c").write_text("""
+        #include <stdarg.h>
+        struct pair { short a, b; };
+        __attribute__((noinline)) int second(struct pair p) { return p.b; }
+        __attribute__((noinline)) long pick(int n, ...) {
+            va_list list;
+            va_start(list, n);
+            va_arg(list, int);
+            return n + (va_arg(list, long long) >> 32);
+        }
+        volatile int size = sizeof(void *);
+        int main(void) { return size + pick(second((struct pair){1, 30}), 2, 5LL << 32); }""")
+    released = ROOT / "tests/tiler/target/format_1/arm.backend.xz"
+    (tmp_path / "old.backend").write_bytes(lzma.decompress(released.read_bytes()))
+    assert rtlgen("cc", "--target", "old.backend", "-dumpmachine", cwd=tmp_path).stdout == "sparcel\n"
+    assert rtlgen("cc", "--target", "old.backend", "-O1", "-S", "-emit-llvm", "pick.c", cwd=tmp_path).returncode == 0
+    assert rtlgen("run", "--target", "old.backend", "--simulate", "pick.ll", cwd=tmp_path).returncode == 39
 
 
 def test_a_cmake_project_builds_unchanged(project):

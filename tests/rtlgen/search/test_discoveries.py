@@ -10,7 +10,7 @@ from rtlgen.driver.backends import built
 from rtlgen.driver.toolchain import launcher, link
 from rtlgen.search.lint import unreachable_laws
 from tests.support import descriptions
-from tests.support.running import backend
+from tests.support.running import backend, mostly_long
 from tiler.pipeline import Compilation
 from tiler.rtl.terms import Term
 from tiler.target.tiles import LibraryCall
@@ -68,7 +68,7 @@ def test_condition_laws_are_derived_and_mind_nan():
     assert laws["fle(x, y)"].startswith("equal(less_into_equal(float_order")
 
 
-@pytest.mark.parametrize("target", LOSSES)
+@pytest.mark.parametrize("target", mostly_long(LOSSES, "arm"))
 def test_the_search_works_around_a_loss(target, tmp_path):
     reduced, _ = built(BuildOptions(find_description(target), without=tuple(LOSSES[target].split(","))))
     assert reduced.summary.missing == {}

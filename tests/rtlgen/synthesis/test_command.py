@@ -101,6 +101,7 @@ def test_a_malformed_scheduler_address():
     assert result.returncode == 1 and "cannot reach a Dask scheduler" in result.stderr
 
 
+@pytest.mark.long
 def test_a_cluster_that_loses_a_worker_gives_the_same_library(tmp_path, undisturbed):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}

@@ -131,6 +131,7 @@ def test_every_default_rule_computes_its_pattern_when_run(target):
     assert results(procedures, calls, target) == expected
 
 
+@pytest.mark.long
 def test_a_tile_whose_law_is_removed_is_found_by_synthesis(tmp_path):
     laws = tmp_path / "laws.rtl"
     laws.write_text(re.sub(r"(?m)^law (remainder_from_quotient|rotate_right_by_\w+):.*$", "", LAWS.read_text()))

@@ -12,6 +12,7 @@ from rtlgen.synthesis.enumeration import Space
 from rtlgen.synthesis.proving import Prover
 from rtlgen.synthesis.samples import Input, sample, table
 from rtlgen.synthesis.vocabulary import choose_vocabulary
+from tests.support.running import mostly_long
 from tests.support.synthesis import MACHINES, analysed, library, spelling
 from tiler.rtl.evaluate import evaluate
 from tiler.rtl.operators import COMMUTATIVE
@@ -100,7 +101,7 @@ def cover_cost(terms, rules):
     return min((cost + cover_cost(terms - {last} | {*used.values()}, rules) for cost, used in ways), default=np.inf)
 
 
-@pytest.mark.parametrize(("name", "operators", "isa_size", "cost"), CASES)
+@pytest.mark.parametrize(("name", "operators", "isa_size", "cost"), mostly_long(CASES, CASES[0]))
 def test_a_pattern_has_a_rule_just_when_its_cheapest_program_beats_every_cover(name, operators, isa_size, cost):
     path, names = MACHINES / f"{name}.rtl", tuple(operators.split())
     found = library(path, cost=cost, operators=names, ir_size=2, isa_size=isa_size)
