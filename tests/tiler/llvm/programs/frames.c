@@ -36,6 +36,14 @@ APART long chain(int length) {
     return total;
 }
 
+/* A block that is filled to its end lies just below the smallest variables. */
+APART int neighbours(int size) {
+    volatile char kept = 5;
+    volatile char *block = alloca(size);
+    for (int i = 0; i < size; i++) block[i] = 0;
+    return kept;
+}
+
 APART long large(int fill) {
     unsigned char some[20000], more[300000];
     memset(some, fill, sizeof some);
@@ -71,6 +79,6 @@ APART int has_caller(void) { return __builtin_return_address(0) != 0 && __builti
 
 int main(int count, char **words) {
     printf("%ld %ld %ld\n", arrays(30000 * count), chain(9 * count), large(count));
-    printf("%d %d %d\n", interpret(count ? "12120" : "0"), catch(count), has_caller());
+    printf("%d %d %d %d\n", interpret(count ? "12120" : "0"), catch(count), has_caller(), neighbours(32 * count));
     return 0;
 }
