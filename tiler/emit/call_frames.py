@@ -14,7 +14,7 @@ from tiler.abi.passing import continuation_register, plus
 from tiler.abi.protocol import link_units
 from tiler.analysis.liveness import exit_usage
 from tiler.rtl.graph import NATIVE, Block, Procedure, Transfer
-from tiler.rtl.simplify import negate, simplify
+from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import Term, effect_parts, frame, memory, pc, signed, substitute, variable
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
@@ -74,7 +74,6 @@ class _Analysis:
         self.popped = self.layout.popped if procedure.convention == NATIVE else 0
         self.bases = [each for each in (self.layout.pointer, self.stack) if each]
         self.base_units = units(*self.bases)
-        self.assumed: set[Term] = set()
 
     def run(self) -> Rows:
         rows: Rows = {}
@@ -137,12 +136,6 @@ class _Analysis:
         results = []
         for each in rtl.args:
             location, value, _ = effect_parts(each)
-            if location is self.stack and value.op == "select" and value.args[2] is location:
-                guard, value = value.args[:2]
-                # Predication has merged two prologues. Either will do.
-                if negate(guard) in self.assumed:
-                    return
-                self.assumed.add(guard)
             if location.op == "register":
                 results.append((location, self._evaluate(value, state, moves_return)))
             elif location.op == "memory" and (stored := state.values.get(value)):
