@@ -1,7 +1,7 @@
 """Checking expressions and making terms of them.
 
-The terms are as deep as the source and still hold `conjoin`, `disjoin`, `not` and `fcmp`; builder.py cuts
-them down. An expression with an error is INVALID.
+The terms are as deep as the source and still hold `conjoin`, `disjoin`, `not`, `fcmp` and `volatile`;
+builder.py cuts them down. An expression with an error is INVALID.
 """
 
 import re
@@ -12,6 +12,7 @@ from tiler.cmm.operators import FLOAT_COMPARISON, INFIX, PREFIX, application
 from tiler.cmm.report import quoted
 from tiler.cmm.scopes import INVALID, Entity, Kind, Scope
 from tiler.cmm.syntax import Expression, Token
+from tiler.cmm.volatile import VOLATILE, volatile_memory
 from tiler.rtl.operators import OPERATORS
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import BOOL, Term, memory, number
@@ -19,7 +20,7 @@ from tiler.rtl.terms import BOOL, Term, memory, number
 WIDEST_TYPE = 1 << 27
 LARGEST_ALIGNMENT = 1 << 15
 
-CONTROL_OPERATORS = frozenset({"conjoin", "disjoin", "not", FLOAT_COMPARISON})
+CONTROL_OPERATORS = frozenset({"conjoin", "disjoin", "not", FLOAT_COMPARISON, VOLATILE})
 _CONTROL_HEIGHT = 1 << 30
 
 _BITS = re.compile(r"bits(\d+)")
@@ -173,7 +174,16 @@ class Expressions:
             return INVALID
         size = width // 8
         alignment = min(stated, size & -size)
-        term = memory(address, width, alignment if alignment < size else None)
+        if node.qualifier is None:
+            term = memory(address, width, alignment if alignment < size else None)
+        elif node.qualifier.text != '"volatile"':
+            return self._refuse(node.qualifier.at, 'only "volatile" can stand before an address')
+        elif size.bit_count() != 1 or width > self.widest:
+            return self._refuse(node.at, f"volatile memory holds a power of two from 8 to {self.widest} bits")
+        elif 8 * alignment < min(width, self.word):
+            return self._refuse(node.at, "volatile memory must be aligned to its size, or to a word")
+        else:
+            term = volatile_memory(address, width)
         self.height(term)
         return term
 

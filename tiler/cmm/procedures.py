@@ -1,6 +1,9 @@
 """Lowering one procedure: its names, its frame data, its statements and the checks on its flow."""
 
-from tiler.cmm import syntax
+from collections.abc import Callable
+from functools import partial
+
+from tiler.cmm import syntax, volatile
 from tiler.cmm.context import Context
 from tiler.cmm.data import largest_size, lay_out
 from tiler.cmm.declarations import Declarations
@@ -10,11 +13,11 @@ from tiler.cmm.report import quoted
 from tiler.cmm.scopes import Entity, Kind, Scope
 from tiler.cmm.statements import Statements
 from tiler.cmm.syntax import Item
-from tiler.cmm.transfers import convention_named
+from tiler.cmm.transfers import convention_named, is_by_value
 from tiler.rtl.builder import Builder
 from tiler.rtl.graph import Block, Call, CutTo, Procedure, Slot, Unreachable
 from tiler.rtl.operators import apply
-from tiler.rtl.terms import Term, number, slot_address, symbol
+from tiler.rtl.terms import Op, Term, number, slot_address, symbol
 from tiler.rtl.unit import Debugging
 from tiler.support.trampoline import run
 
@@ -41,12 +44,14 @@ class ProcedureLowering:
         """The slot of each continuation, by label."""
         self._stack_data: list[Item] = []
         self._stack_labels: dict[int, Entity] = {}
-        self._formals = [
-            self.declarations.declare_variable(formal.type, syntax.Declarator(formal.at, formal.name, None))
-            for formal in definition.formals
-        ]
+        self._formals = list(map(self._declare_formal, definition.formals))
         for item in syntax.walk(definition.body):
             self._declare(item)
+
+    def _declare_formal(self, formal: syntax.Formal) -> Entity:
+        if is_by_value(formal):
+            return self.scope.declare(formal.name, Kind.STACK_LABEL)
+        return self.declarations.declare_variable(formal.type, syntax.Declarator(formal.at, formal.name, None))
 
     def _declare(self, item: Item) -> None:
         if isinstance(item, syntax.Label):
@@ -70,10 +75,11 @@ class ProcedureLowering:
         first_use = len(self.context.label_uses)
         self.declarations.resolve(self._new_variable)
         self._lay_out_stack_data()
-        builder = Builder(self.procedure, self.context.word, self.expressions.height, MACROS)
+        macros = dict[Op, Callable[..., Term]](MACROS)
+        builder = Builder(self.procedure, self.context.word, self.expressions.height, macros)
+        macros[volatile.VOLATILE] = partial(volatile.load, builder, self.context.big_endian)
         statements = Statements(self.expressions, builder, self.context, self._labels)
-        formals = zip(self._formals, self.definition.formals)
-        builder.start(self._entry, tuple(statements.transfers.passed(each.term, node) for each, node in formals))
+        statements.transfers.enter(self._entry, zip(self._formals, self.definition.formals))
         run(statements.lower(self.definition.body))
         name = self.definition.name
         statements.forbid_falling(name.at, f"control may fall off the end of {quoted(name.text)}")

@@ -1,6 +1,6 @@
 """Checking a procedure's statements and lowering them to its flow graph."""
 
-from tiler.cmm import syntax
+from tiler.cmm import syntax, volatile
 from tiler.cmm.context import Context
 from tiler.cmm.expressions import Expressions, type_name
 from tiler.cmm.report import quoted
@@ -78,7 +78,10 @@ class Statements:
                 self.report.error(source.at, f"cannot assign {what}")
             elif value.width > self.expressions.widest and value.op != "memory":
                 self.report.error(source.at, f"a value of {value.width} bits can only be copied from memory")
-        self.builder.assign(locations, values)
+        if all(each.op != volatile.VOLATILE for each in locations):
+            self.builder.assign(locations, values)
+        elif all(location.width == value.width for location, value in zip(locations, values)):
+            volatile.assign(self.builder, self.context.big_endian, locations, values)
 
     def _location(self, destination: syntax.Actual) -> Term:
         if destination.kind:

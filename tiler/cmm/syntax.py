@@ -20,6 +20,7 @@ class Literal(NamedTuple):
 class Memory(NamedTuple):
     at: int
     type: Token
+    qualifier: Token | None
     address: "Expression"
     alignment: "Expression | None"
     aliases: list[Token] | None
@@ -319,7 +320,7 @@ def names_in(expression: Expression) -> Iterator[Token]:
                 yield name
             case Literal(type=Token() as name):
                 yield name
-            case Memory(_, name, address, alignment):
+            case Memory(_, name, _, address, alignment):
                 pending += (name, address, alignment or name)
             case Application(operands=operands):
                 pending += operands or ()

@@ -9,7 +9,7 @@ from tiler.interpreter.execution import Execution
 from tiler.interpreter.host import Halt
 from tiler.interpreter.image import ALIGNMENT, Leave, Node
 from tiler.interpreter.state import Fault
-from tiler.rtl.graph import Call, CutTo, Invocation, Return, Value
+from tiler.rtl.graph import Builtin, Call, CutTo, Invocation, Return, Value
 from tiler.rtl.terms import mask
 
 
@@ -23,8 +23,21 @@ class PassingExecution(Execution):
         arguments = [_joined(closures, each) for each in leaving.arguments]
         if isinstance(leaving, Return):
             return lambda environment: self._return([each(environment) for each in arguments], leaving)
+        if isinstance(leaving, Builtin):
+            return lambda environment: self._builtin(node, leaving, [each(environment) for each in arguments])
         callee = closures.expression(leaving.callee)
         return lambda environment: self._invoke(leaving, callee(environment), [each(environment) for each in arguments])
+
+    def _builtin(self, node: Node, builtin: Builtin, values: list[int]) -> Node:
+        assert builtin.returns_to
+        results, size = [], builtin.width // 8
+        if builtin.operation == "load":
+            results.append(self.image.memory.load(values[0], size))
+        elif builtin.operation == "store":
+            self.image.memory.store(values[0], size, values[1] & mask(builtin.width))
+        elif builtin.operation not in ("barrier", "fence"):
+            raise Fault(f"`{builtin.operation}` has a meaning only once conventions are applied")
+        return self._receive(node.code.nodes[builtin.returns_to], results)
 
     def _invoke(self, invocation: Invocation, address: int, values: list[int]) -> Node:
         if isinstance(invocation, CutTo):
