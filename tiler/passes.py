@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from tiler.abi.call_lowering import apply_conventions
 from tiler.abi.frame_layout import lay_out_frame
-from tiler.abi.pic import load_imports
+from tiler.abi.pic import choose_addressing, load_imports, read_pc
 from tiler.abi.returns_twice import save_for_second_returns
 from tiler.abi.safepoints import expose_activations
 from tiler.allocate.allocator import allocate, allocate_quickly
@@ -106,6 +106,7 @@ UNIT_PASSES = (
     UnitPass("inline",              "  23", partial(inline_leaves, widen)),
     UnitPass("section-anchors",     "  23", add_section_anchors),
     UnitPass("jump-tables",         "  23", make_jump_tables),
+    UnitPass("pic",                 "0123", choose_addressing),
 )
 PASSES: tuple[Pass | SolverPass, ...] = (
     Pass("lower",                   "0123", _nothing,                       Stage.LOWERED),
@@ -149,6 +150,7 @@ PASSES: tuple[Pass | SolverPass, ...] = (
     Pass("predication",             "  23", predicate,                      Stage.FRAMED),
     Pass("block-placement",         "  2 ", place_blocks,                   Stage.FRAMED),
     SolverPass("block-placement",   "   3", _place_blocks_optimally,        Stage.FRAMED),
+    Pass("pic-base",                "0123", read_pc,                        Stage.FRAMED),
     Pass("branch-relaxation",       "0123", relax_branches,                 Stage.FRAMED),
 )
 FORMER_NAMES = {

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from tiler.analysis.complexity_limits import is_too_complex
 from tiler.emit.assembly import procedure_text, unit_text
@@ -22,6 +22,9 @@ LEVELS = (0, 1, 2, 3)
 DEFAULT_LEVEL = 2
 DEFAULT_WORK = 2.0
 """What -O3 may spend on a procedure, in the solver's deterministic seconds."""
+
+Independence = Literal["", "PIE", "PIC"]
+"""Position independence: only the machine's own, enough for an executable, or enough for a shared library."""
 
 _WORTH_A_WORKER = 1000
 """In statements. A worker must fork, and must fill the recognizer's caches for itself."""
@@ -66,6 +69,7 @@ class Compilation:
     debug: bool = False
     """Whether to tell a debugger the lines of source."""
     unwind_tables: bool = True
+    independence: Independence = ""
 
     @property
     def debugging(self) -> Debugging:

@@ -73,6 +73,7 @@ class Report:
 def check_instructions(machine: Machine, instructions: Sequence[Constructor], seed: int = 0) -> Report:
     """An instruction meets the same operands and states whichever others are checked with it."""
     subject = Subject(machine)
+    instructions = list(filter(subject.is_checkable, instructions))
     plans = list(map(ProgramMaker(subject, seed).programs, instructions))
     image = Assembler(subject).assemble([program for plan in plans for program in plan])
     processor = Processor(subject.emulator, image, seed)

@@ -1,6 +1,7 @@
 """The machine under test, with the facts about its registers that every run asks for."""
 
-from rtlgen.description.machine import Machine
+from rtlgen.description.machine import Constructor, Machine
+from tiler.rtl.terms import leaves, parallel
 from tiler.support.diagnostics import error
 
 
@@ -19,3 +20,9 @@ class Subject:
         self.hidden = [each for each in registers if self.homes[each].parent not in self.ignored]
         """The registers that only instructions can set and read."""
         self.special = [each for each in self.ignored if self.conventions.bank_of(each) is None]
+
+    def is_checkable(self, instruction: Constructor) -> bool:
+        """No program can set the thread pointer, so an instruction that reads it needs the emulator to."""
+        threads = self.conventions.thread_storage
+        out_of_reach = {*leaves(threads.pointer, "register")}.intersection(self.hidden) if threads else set()
+        return out_of_reach.isdisjoint(leaves(parallel(instruction.effects), "register"))

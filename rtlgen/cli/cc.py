@@ -64,6 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
     arguments.debug = flags.debug
     compilation = start_compilation(arguments)
     compilation.unwind_tables = flags.unwind_tables
+    compilation.independence = flags.independence
     refuse_to_overwrite(
         flags.output,
         chain((each.name for each in flags.sources), files_of(arguments.target)),

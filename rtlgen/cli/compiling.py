@@ -15,7 +15,7 @@ from tiler.passes import FORMER_NAMES, PASSES
 from tiler.pipeline import DEFAULT_LEVEL, DEFAULT_WORK, LEVELS, Compilation
 from tiler.rtl.graph import Procedure
 from tiler.rtl.listing import listing
-from tiler.support.diagnostics import Diagnostic, each_in_turn
+from tiler.support.diagnostics import Diagnostic, each_in_turn, error
 from tiler.support.source import LARGEST_FILE, decode_source, read_source
 
 _STANDARD_INPUT = "<stdin>"
@@ -34,6 +34,15 @@ def add_compiler_arguments(parser: argparse.ArgumentParser) -> None:
         "-O", dest="level", type=int, choices=LEVELS, default=DEFAULT_LEVEL, help="how hard to optimize (default 2)"
     )
     parser.add_argument("-g", dest="debug", action="store_true", help="tell a debugger the lines of source")
+    for kind, place in (("PIE", "an executable"), ("PIC", "a shared library")):
+        parser.add_argument(
+            f"-f{kind}",
+            f"-f{kind.lower()}",
+            dest="independence",
+            action="store_const",
+            const=kind,
+            help=f"make position-independent code for {place}",
+        )
     group = parser.add_argument_group("handed to the toolchain, when it links")
     for flag, (metavar, meaning) in _TOOLCHAIN_FLAGS.items():
         option = partial(_toolchain_option, flag)
@@ -43,6 +52,7 @@ def add_compiler_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_back_end_arguments(parser: argparse.ArgumentParser) -> None:
     """Those that `cc` has too."""
+    parser.set_defaults(independence="")
     parser.add_argument(
         "--target", help=f"{', '.join(shipped_names())}, a description or a built back end (default: this computer)"
     )
@@ -123,6 +133,10 @@ def start_compilation(arguments: argparse.Namespace) -> Compilation:
         backend = load_backend(target, show)
     if warning := unproved_warning(backend):
         print(Diagnostic(None, warning, "warning"), file=sys.stderr)
+    conventions = backend.conventions
+    if arguments.independence and not (conventions.position_independent or conventions.symbol_distances):
+        needs = "`position_independent` or `symbol_distances`"
+        raise error(None, f"-f{arguments.independence} needs {needs} in the conventions of {backend.name}")
     after_pass = dump if arguments.dump else None
     return Compilation(
         backend,
@@ -133,6 +147,7 @@ def start_compilation(arguments: argparse.Namespace) -> Compilation:
         work=arguments.work or DEFAULT_WORK,
         safepoints=arguments.safepoints,
         debug=arguments.debug,
+        independence=arguments.independence or "",
     )
 
 

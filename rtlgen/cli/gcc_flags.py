@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from tiler.pipeline import Independence
 from tiler.support.diagnostics import error
 from tiler.support.source import read_source
 
@@ -16,6 +17,7 @@ _PRODUCTS: dict[str, Product] = {
     "-c": "object", "-S": "assembly", **dict.fromkeys(("-E", "-M", "-MM", "-fsyntax-only"), "preprocessed"),
 }  # fmt: skip
 _LEVELS = {"-O0": 0, "-O": 1, "-O1": 1, "-Og": 1}
+_INDEPENDENCE: dict[str, Independence] = {"-fpic": "PIC", "-fpie": "PIE", "-fno-pic": "", "-fno-pie": ""}
 _LINKER_PREFIXES = ("-l", "-L", "-Wl,", "-T", "-B", "-fuse-ld=", "-static", "-shared")
 _LINKER_FLAGS = frozenset({
     "-Xlinker", "-u", "-z", "-e", "-r", "-s", "-pie", "-no-pie", "-rdynamic", "-nostdlib", "-nostartfiles",
@@ -45,6 +47,7 @@ class Flags:
     level: int = 0
     debug: bool = False
     unwind_tables: bool = True
+    independence: Independence = "PIE"
     is_verbose: bool = False
     emits_ir: bool = False
     question: str = ""
@@ -93,6 +96,7 @@ def _sort(flags: Flags, given: list[str]) -> None:
         flags.assembler += given
     elif word not in ("-c", "-S", "-pipe") and not word.startswith("-flto"):
         flags.clang += given
+        flags.independence = _INDEPENDENCE.get(word.lower(), flags.independence)
         if word[:2] == "-O":
             flags.level = _LEVELS.get(word, 2)
         if found := _DEBUG_LEVEL.fullmatch(word):

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from tiler.abi.pic import make_preemptible
 from tiler.abi.protocol import Protocol
 from tiler.cmm.context import VariadicGuess
 from tiler.cmm.front import translate
@@ -20,9 +21,13 @@ def lower_source(compilation: Compilation, text: str, file: str) -> Unit:
         if file.lower().endswith(IR_SUFFIX):
             from tiler.llvm import front  # Here, so that compiling C-- starts sooner.
 
-            return front.translate(text, file, compilation.backend, compilation.debugging)
-        matters = partial(_moves_a_value, compilation.backend)
-        unit = translate(text, file, storage.word, storage.big_endian, matters, compilation.debugging)
+            unit = front.translate(text, file, compilation.backend, compilation.debugging)
+        else:
+            matters = partial(_moves_a_value, compilation.backend)
+            unit = translate(text, file, storage.word, storage.big_endian, matters, compilation.debugging)
+            if compilation.independence == "PIC":
+                make_preemptible(unit)
+    unit.is_position_independent |= bool(compilation.independence)
     for warning in unit.warnings:
         compilation.warn(warning)
     return unit

@@ -10,7 +10,7 @@ from tiler.interpreter.run import Outcome, interpret
 from tiler.pipeline import Compilation
 from tiler.rtl.terms import Term, effect_parts, parallel
 from tiler.rtl.unit import Unit
-from tiler.support.diagnostics import each_in_turn
+from tiler.support.diagnostics import each_in_turn, error
 from tiler.target.backend import Backend
 from tiler.target.recognizer import is_clobber
 
@@ -26,6 +26,9 @@ def simulate(
 
     def compiled(source: tuple[str, str]) -> Unit:
         unit = lower_source(compilation, *source)
+        if any(each.is_thread_local for each in unit.attributes.values()):
+            raise error(None, f"{unit.file} has thread-local variables, which cannot be simulated")
+        unit.is_position_independent = False  # Simulated instructions have no addresses to measure from.
         compilation.run_unit_passes(unit)
         each_in_turn(compilation.run_passes, unit.procedures)
         return unit

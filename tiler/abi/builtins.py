@@ -1,4 +1,4 @@
-"""Expanding builtins: volatile accesses, fences, `alloca` and variadic arguments.
+"""Expanding builtins: volatile accesses, fences, `alloca`, variadic arguments and thread-local addresses.
 
 A builtin's code stands between two barriers. A barrier is a call of no instruction, so every pass takes it to read and
 write all memory, and leaves it alone. A result crosses the second barrier in a register, which keeps its code alive.
@@ -8,7 +8,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 
+from tiler.abi import tls
 from tiler.abi.passing import plus
+from tiler.abi.pic import pc_reading
 from tiler.abi.placement import round_up
 from tiler.abi.protocol import Protocol, link_units
 from tiler.abi.variadic import VariadicArguments
@@ -16,6 +18,7 @@ from tiler.rtl.building import build, low_bits
 from tiler.rtl.graph import Block, Builtin, C, Goto, Procedure, Transfer, Value
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import INTEGER, Term, assign, frame, memory, parallel
+from tiler.rtl.usage import usage
 from tiler.select.tiling.expander import Expander
 from tiler.support.diagnostics import error
 from tiler.target.backend import Backend
@@ -41,11 +44,37 @@ class Builtins:
         assert builtin.returns_to
         results = self.procedure.blocks[builtin.returns_to].parameters
         with self.cursor.continuing(block) as added:
-            self._barrier(builtin)
-            if builtin.operation not in ("barrier", "fence"):
-                self._write_operation(builtin, [each.term for each in builtin.arguments], results)
+            if builtin.operation == "thread_local":
+                self._write([assign(results[0].term, self._in_this_thread(builtin))])
+            else:
+                self._barrier(builtin)
+                if builtin.operation not in ("barrier", "fence"):
+                    self._write_operation(builtin, [each.term for each in builtin.arguments], results)
             self.cursor.finish(Goto(builtin.returns_to))
         return added
+
+    def set_base(self, block: Block, base: Term, following: str) -> list[Block]:
+        """Like `expand`. The barrier stands for the instructions that `read_pc` will put there."""
+        carrier = self._free_register(base)
+        written = usage(parallel(pc_reading(self.procedure, self.backend, carrier))).units_written & ~units(self.stack)
+        with self.cursor.continuing(block) as added:
+            self._barrier(Builtin((), carrier, C, None, operation="base"), written=written)
+            self._write([assign(base, carrier)])
+            self.cursor.finish(Goto(following))
+        return added
+
+    def _in_this_thread(self, builtin: Builtin) -> Term:
+        """The linker may rewrite the machine's `load`, so no pass must. A barrier stands for it until emission."""
+        storage, offset = tls.thread_storage(self.procedure, self.backend), self.procedure.new_temp(self.word)
+        if storage.literal:
+            self._write([assign(offset, tls.from_literal(self.procedure, storage, builtin.callee))])
+        if register := storage.register:
+            self._write([assign(register, offset)] if storage.literal else [])
+            self._barrier(builtin, units(register) if storage.literal else 0, units(register))
+            self._write([assign(offset, register)])
+        pointer = self.procedure.new_temp(self.word)
+        self._write([assign(pointer, storage.pointer)])
+        return build("add", pointer, offset)
 
     def _write_operation(self, builtin: Builtin, operands: list[Term], results: tuple[Value, ...]) -> None:
         value = None
@@ -70,8 +99,6 @@ class Builtins:
                 self._write(self.variadic.copy(*operands))
             case "va_arg":
                 self._next_argument(operands[0], builtin.width, results)
-            case "thread_local":
-                raise error(self.procedure.position, f"{self.backend.name} has no thread-local variables")
         if value is None:
             self._barrier(builtin)
         else:
@@ -85,10 +112,10 @@ class Builtins:
             if (normal := simplify(each)).args:
                 self.expander.statement(normal)
 
-    def _barrier(self, builtin: Builtin, carried: int = 0) -> None:
+    def _barrier(self, builtin: Builtin, carried: int = 0, written: int = 0) -> None:
         following = self.procedure.new_name()
         notes = replace(builtin, arguments=(), returns_to=following)
-        self.cursor.finish(Transfer(parallel(()), (following,), carried, carried, notes))
+        self.cursor.finish(Transfer(parallel(()), (following,), carried, carried | written, notes))
         self.cursor.start(following)
 
     def _free_register(self, like: Term) -> Term:

@@ -45,6 +45,7 @@ from tiler.rtl.terms import (
     symbol,
     temp,
 )
+from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
 from tiler.target.conventions import units
 from tiler.target.shapes import TARGET
@@ -78,13 +79,14 @@ class _Conventions:
         self._guard_entry()
         self._rewrite_blocks(Call, partial(copy_structures, self.builtins.expander))
         blocks = list(procedure.blocks.values())
-        prologue = self._save_variadic(blocks) + self.departures.receive_formals() + self._make_continuations(blocks)
-        procedure.entry.body[:0] = prologue
+        receiving = self._save_variadic(blocks) + self.departures.receive_formals()
+        procedure.entry.body[:0] = receiving + self._make_continuations(blocks)
         for block in blocks:
             block.exit = self._leave(block)
         ordered = [each for block in blocks for each in (block, *self.following.get(block.label, ()))]
         procedure.blocks = {block.label: block for block in ordered + self.rare}
         self._rewrite_blocks(Builtin, self.builtins.expand)
+        self._find_base(len(receiving))
         procedure.entry.body += self.builtins.entry_code
         for block in blocks:
             block.parameters = ()
@@ -103,6 +105,15 @@ class _Conventions:
             rest = Block(procedure.new_name(), entry.body, entry.exit)
             entry.body, entry.exit = [], Builtin((), number(0, self.word), C, rest.label, operation="barrier")
             procedure.blocks = {entry.label: entry, rest.label: rest} | procedure.blocks
+
+    def _find_base(self, received: int) -> None:
+        """If the code uses its base, set that after the entry's first instructions, which receive the formals."""
+        procedure, entry = self.procedure, self.procedure.entry
+        if procedure.base and any(procedure.base in usage(each).temps_read for each in procedure.terms()):
+            rest = Block(procedure.new_name(), entry.body[received:], entry.exit)
+            del entry.body[received:]
+            added = self.builtins.set_base(entry, procedure.base, rest.label)
+            procedure.blocks = {each.label: each for each in (entry, *added, rest)} | procedure.blocks
 
     def _save_variadic(self, blocks: list[Block]) -> list[Term]:
         if not any(isinstance(each.exit, Builtin) and each.exit.operation == "va_start" for each in blocks):
@@ -145,7 +156,9 @@ class _Conventions:
                 procedure.frame.landings[landing] = parameters
                 procedure.addressed.add(landing)
                 if slot in mentioned:
-                    code += self.mover.copy(memory(address, self.word), symbol(landing, self.word))
+                    code += self.mover.copy(
+                        memory(address, self.word), procedure.address_of(symbol(landing, self.word))
+                    )
         return code
 
     def _rare_block(self, body: list[Term], leaving: Exit) -> str:

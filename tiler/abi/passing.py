@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from tiler.abi.pic import reachable_callee
 from tiler.abi.placement import Passed, Place, Placement, place, round_up
 from tiler.rtl.building import build
 from tiler.rtl.graph import Procedure, Value
@@ -164,6 +165,7 @@ class Mover:
 
     def code_address(self, target: Term, code: list[Term]) -> Term:
         """A target that `control` takes: a symbol, or else a temporary."""
+        target = reachable_callee(self.procedure, self.expander.backend, target)
         return target if target.op == "symbol" else self.in_temp(target, code)
 
     def control(self, kind: str, target: Term, live: int) -> list[Term]:

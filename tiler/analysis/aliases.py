@@ -90,8 +90,9 @@ def _place(address: Term, stack_pointer: Term | None) -> _Place:
         area, name = _SLOT, slots[0]
     elif len(symbols) == 1:
         name = symbols[0].name
-        if len(base) == 1 or _AREAS[symbols[0].kind] in _OBJECTS:
-            area = _AREAS[symbols[0].kind]
+        named = _AREAS.get(symbols[0].kind, _POINTER)
+        if len(base) == 1 or named in _OBJECTS:
+            area = named
     return _Place(area, name, tuple(base), offset)
 
 

@@ -20,7 +20,7 @@ from tiler.cmm.syntax import Item
 from tiler.rtl.graph import Call
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import SymbolKind, Term, memory, number, symbol, undefined
-from tiler.rtl.unit import Align, DataLabel, Datum, Debugging, Unit, Zeros
+from tiler.rtl.unit import Align, Attributes, DataLabel, Datum, Debugging, Unit, Zeros
 from tiler.support.diagnostics import Diagnostic
 from tiler.support.trampoline import Task, run
 
@@ -109,13 +109,17 @@ class _UnitLowering:
     def _link(self, linkage: list[syntax.Imports | syntax.Exports]) -> None:
         """Give each procedure and data label its symbol."""
         word = self.context.word
-        imports = []
+        imports: dict[str, bool] = {}
+        """Whether each is weak wherever it is declared."""
         exporters: dict[str, Entity] = {}
         for declaration in linkage:
+            binding = declaration.binding if isinstance(declaration, syntax.Imports) else None
+            if binding and unquoted(binding) != "weak":
+                self.report.error(binding.at, 'expected "weak" here, or `as` after a linker name')
             for each in declaration.names:
                 name = self.symbols.linker_name(each.linker_name or each.name)
                 if isinstance(each, syntax.Imported):
-                    imports.append(name)
+                    imports[name] = imports.get(name, True) and binding is not None
                 elif entity := self.scope.resolve(each.name, Kind.PROCEDURE, Kind.DATA_LABEL, Kind.CODE_LABEL):
                     if exporters.setdefault(name, entity) is not entity:
                         self.report.error(each.at, f"{quoted(name)} is already the linker name of something else")
@@ -124,7 +128,8 @@ class _UnitLowering:
                     elif entity.term.op != "symbol":
                         entity.term = symbol(name, word)
                     self.unit.exports[name] = entity.term.name
-        self.unit.imports = [name for name in dict.fromkeys(imports) if name not in exporters]
+        self.unit.imports = [name for name in imports if name not in exporters]
+        self.unit.attributes |= {name: Attributes(is_weak=True) for name in self.unit.imports if imports[name]}
         self.context.imports = frozenset(self.unit.imports)
         for name, entity in self.defined.values():
             if entity.term.op != "symbol":

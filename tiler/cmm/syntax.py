@@ -74,6 +74,7 @@ class Imported(NamedTuple):
 
 class Imports(NamedTuple):
     at: int
+    binding: Token | None
     type: Token | None
     names: list[Imported]
 

@@ -20,7 +20,7 @@ from tiler.emit.data import (
 from tiler.emit.debug_lines import add_lines, file_directives
 from tiler.emit.directives import Directives
 from tiler.emit.stack_maps import Tables
-from tiler.emit.symbols import Speller, symbol_directives
+from tiler.emit.symbols import Speller, distance_lines, symbol_directives
 from tiler.emit.unwind_tables import add_unwind_tables, unwind_preamble
 from tiler.rtl.graph import Block, Branch, Builtin, Goto, Procedure, Transfer
 from tiler.rtl.terms import Term, goto, symbol
@@ -71,7 +71,7 @@ def unit_text(unit: Unit, backend: Backend, procedure_texts: Iterable[str]) -> s
     head += (*file_directives(unit), *unwind_preamble(backend, for_debugger=bool(unit.source_files)))
     head += symbol_directives(unit, speller)
     routines = (each.symbol for each in backend.conventions.library)
-    head += speller.aliases((*unit.imports, *unit.exports, *unit.attributes, *routines))
+    head += speller.aliases((*unit.imports, *unit.exports, *unit.attributes, *routines), unit)
     tail: list[str] = []
     for section, data in unit.sections.items():
         if data:
@@ -113,15 +113,21 @@ def _code_lines(
     jumps = [_jump(block, after) for block, after in procedure.in_sequence()]
     named = {*procedure.addressed, *jumps}
     texts: dict[Term, str] = {}
+    farthest = 0
+    """In bytes, from the entry to the end of the block in hand."""
 
-    def instruction(rtl: Term) -> str:
-        if rtl not in texts:
-            match = backend.recognizer.match(rtl)
-            assert match, f"not an instruction: {rtl}"
-            texts[rtl] = "\t" + match.text(speller.used)
+    def instruction(rtl: Term, match: Match | None = None) -> str:
+        if match is None and rtl in texts:
+            return texts[rtl]
+        match = match or backend.recognizer.match(rtl)
+        assert match, f"not an instruction: {rtl}"
+        if procedure.base and (lines := distance_lines(rtl, match, procedure, speller, farthest)):
+            return "\n".join(lines)
+        texts[rtl] = "\t" + match.text(speller.used)
         return texts[rtl]
 
     for block, target in zip(procedure.blocks.values(), jumps):
+        farthest += (len(block.body) + 2) * backend.conventions.longest_instruction
         if block.label in named:
             yield f"{block.label}:"
         own, end = directives.within.get(block.label, {}), len(block.body)
@@ -135,8 +141,10 @@ def _code_lines(
         if isinstance(block.exit, Transfer) and isinstance(block.exit.call, Builtin):
             if block.exit.call.operation == "fence" and backend.conventions.fence:
                 yield f"\t{backend.conventions.fence}"
+            elif block.exit.call.operation == "thread_local":
+                yield f"\t{speller.thread_load(block.exit.call.callee.name)}"
         elif isinstance(block.exit, Transfer):
-            yield "\t" + _farthest(block.exit, backend).text(speller.used)
+            yield instruction(block.exit.rtl, _farthest(block.exit, backend))
         if end + 1 in own:
             yield from _indented(own[end + 1])
         if block.label in return_labels:

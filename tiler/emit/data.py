@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from tiler.emit.symbols import Speller
-from tiler.rtl.terms import Term, signed
+from tiler.rtl.terms import SymbolKind, Term, signed
 from tiler.rtl.unit import Align, DataLabel, Datum, Unit, Zeros
 
 PROCEDURE_TABLE = "cmm_procedures"
@@ -43,7 +43,9 @@ def is_among_code(name: str, data: Sequence[Datum], unit: Unit) -> bool:
 
 def data_lines(data: Iterable[Datum], speller: Speller, among_code: bool = False) -> Iterator[str]:
     for datum in data:
-        if isinstance(datum, Term):
+        if isinstance(datum, Term) and datum.op == "symbol" and datum.kind is SymbolKind.THREAD_LITERAL:
+            yield f"\t{speller.thread_literal(datum.name)}"
+        elif isinstance(datum, Term):
             size = datum.width // 8
             yield f"\t.{size if size > 1 else ''}byte {_expression(datum, speller)}"
         elif isinstance(datum, DataLabel):

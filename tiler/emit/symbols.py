@@ -8,8 +8,13 @@ else it goes by a private alias.
 import re
 from collections.abc import Iterable, Iterator
 
+from tiler.rtl.constants import split_address
+from tiler.rtl.graph import Procedure
+from tiler.rtl.terms import SymbolKind, Term, leaves
 from tiler.rtl.unit import Attributes, Unit
 from tiler.target.backend import Backend
+from tiler.target.recognizer import Match
+from tiler.target.shapes import LARGEST_ADDEND
 
 _PLAIN = re.compile(r"[A-Za-z_.][\w.]*", re.ASCII)
 _REGISTER_LIKE = re.compile(r"[A-Za-z]{1,3}\.?\d+|[A-Za-z]{2}")
@@ -18,6 +23,7 @@ _REGISTER_LIKE = re.compile(r"[A-Za-z]{1,3}\.?\d+|[A-Za-z]{2}")
 
 class Speller:
     def __init__(self, backend: Backend) -> None:
+        self._threads = backend.conventions.thread_storage
         self._registers = {
             name.lower()
             for space in backend.storage.spaces.values()
@@ -40,9 +46,40 @@ class Speller:
             return self.used(name)
         return f'"{name}"' if self.is_awkward(name) else name
 
-    def aliases(self, names: Iterable[str]) -> list[str]:
-        awkward = filter(self.is_awkward, dict.fromkeys(names))
-        return [f"\t.set {self.used(name)}, {self.declared(name)}" for name in awkward]
+    def thread_literal(self, name: str) -> str:
+        assert self._threads
+        return self._threads.literal.replace(self._threads.SYMBOL, self.used(name))
+
+    def thread_load(self, name: str) -> str:
+        assert self._threads
+        return self._threads.load.replace(self._threads.SYMBOL, self.used(name))
+
+    def aliases(self, names: Iterable[str], unit: Unit) -> Iterator[str]:
+        """`.set` would tie an alias to this unit's definition, even where another one may replace it."""
+        for name in filter(self.is_awkward, dict.fromkeys(names)):
+            each = unit.attributes.get(name, Attributes())
+            may_be_replaced = name in unit.exports and (each.is_weak or each.is_preemptible)
+            yield f"\t.{'weakref' if may_be_replaced else 'set'} {self.used(name)}, {self.declared(name)}"
+
+
+def distance_lines(rtl: Term, match: Match, procedure: Procedure, speller: Speller, farthest: int) -> list[str]:
+    """An instruction that holds distances from the base, which is at most `farthest` bytes away. Nothing for others.
+
+    A distance is relocated from the instruction's own address, with the way back to the base as its addend. Where that
+    may be too large, it goes into the value of a new symbol instead.
+    """
+    names = [each.name for each in leaves(rtl, "symbol") if each.kind is SymbolKind.DISTANCE]
+    if not names:
+        return []
+    lines, base = [], procedure.base_label
+    spelled = {name: f"{speller.used(name)}-{base}" for name in names}
+    offsets = (abs(parts[1]) for each in leaves(rtl, "add") if (parts := split_address(each)))
+    if farthest + max(offsets, default=0) > LARGEST_ADDEND:
+        for name in names:
+            shifted = procedure.new_name()
+            lines.append(f"\t.set {shifted}, {speller.used(name)}+(.-{base})")
+            spelled[name] = f"{shifted}-."
+    return [*lines, "\t" + match.text(lambda name: spelled.get(name) or speller.used(name))]
 
 
 def symbol_directives(unit: Unit, speller: Speller) -> Iterator[str]:

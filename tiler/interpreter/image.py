@@ -13,7 +13,7 @@ from tiler.interpreter.closures import Closures, Environment, Meaning, Step
 from tiler.interpreter.state import Fault, Garbage, Memory, RegisterFile
 from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.terms import Term
-from tiler.rtl.unit import Align, DataLabel, Datum, Unit, Zeros
+from tiler.rtl.unit import Align, Attributes, DataLabel, Datum, Unit, Zeros
 from tiler.target.storage import Storage
 
 ALIGNMENT = 16
@@ -67,6 +67,9 @@ class Image:
         for name in dict.fromkeys(name for unit in units for name in unit.globals):
             self._linked[name] = self.allocate(max(unit.globals.get(name, 0) for unit in units))
         initializers = [each for unit in units for each in self._load(unit)]
+        imports = [(name, unit.attributes.get(name, Attributes())) for unit in units for name in unit.imports]
+        required = {name for name, each in imports if not each.is_weak}
+        self._linked = {name: 0 for name, _ in imports if name not in required} | self._linked
         for address, term, closures in initializers:
             self.memory.store(address, term.width // 8, closures.expression(term)({}))
 

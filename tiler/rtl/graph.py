@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, Self
 
-from tiler.rtl.terms import INTEGER, Term, map_reads, memory, slot_address, temp
+from tiler.rtl.terms import INTEGER, SymbolKind, Term, make, map_reads, memory, slot_address, symbol, temp
 from tiler.support.diagnostics import Position
 
 DEEPEST_TERM = 24
@@ -216,7 +216,7 @@ class Call(Invocation):
 
 Operation = Literal[
     "load", "store", "barrier", "fence", "alloca", "stack_save", "stack_restore", "frame_address", "return_address",
-    "va_start", "va_copy", "va_arg", "thread_local",
+    "va_start", "va_copy", "va_arg", "thread_local", "base",
 ]  # fmt: skip
 
 
@@ -230,7 +230,8 @@ class Builtin(Call):
     stack_save        -> a mark, and stack_restore (mark)
     frame_address     -> an address in this activation; return_address -> where it will return
     va_start (list), va_copy (to, from), and va_arg (list) -> a value of `width` bits
-    thread_local      -> this thread's address of the symbol in `callee`, which the others do not use
+    thread_local      -> this thread's address of the symbol in `callee`
+    base              -> the address of `Procedure.base_label`, by way of the register in `callee`
     """
 
     operation: Operation
@@ -363,6 +364,10 @@ class Procedure:
     """Read-only constants that passes made, by private symbol."""
     imports: frozenset[str] = frozenset()
     """The symbols that another shared object may define, so that position-independent code cannot name them."""
+    needs_base: bool = False
+    """Whether it must form addresses from the pc, although the machine's instructions do not."""
+    base: Term | None = None
+    """If so, from the pass `pic` on: the temporary that holds the address of `base_label`."""
     may_be_walked: bool = False
     """Whether a walk of the stack may look at any of its activations, as when its unit has an annotated call."""
     all_safepoints: bool = False
@@ -386,6 +391,16 @@ class Procedure:
     @property
     def entry(self) -> Block:
         return next(iter(self.blocks.values()))
+
+    @property
+    def base_label(self) -> str:
+        return f"{self.prefix}base"
+
+    def address_of(self, place: Term) -> Term:
+        """How code that is being tiled names a symbol of its own unit."""
+        if self.base is None:
+            return place
+        return make("add", place.width, (self.base, symbol(place.name, place.width, SymbolKind.DISTANCE)))
 
     def terms(self) -> list[Term]:
         """Every RTL, and every operand of an exit."""

@@ -69,6 +69,10 @@ class SymbolKind(IntEnum):
     """The start of data whose layout is known. An access at a fixed offset from it cannot fault."""
     VARIABLE = 2
     """A variable whose address the program cannot take."""
+    DISTANCE = 3
+    """Not the symbol's address, but that less the address of the procedure's `base_label`."""
+    THREAD_LITERAL = 4
+    """In data, the word by which the description finds this thread-local variable."""
 
 
 class Usage(NamedTuple):

@@ -4,6 +4,8 @@ An imported or exported symbol has its linker name. Every other symbol has a nam
 made safe for any assembler and distinct from all linker names.
 """
 
+from bisect import bisect_right
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import cached_property
@@ -28,6 +30,28 @@ class Zeros(NamedTuple):
 
 Datum = DataLabel | Align | Zeros | bytes | Term
 """A term is a number, or a link-time constant, of a whole number of bytes."""
+
+
+class Extent(NamedTuple):
+    offset: int
+    size: int
+    """Of the data up to the next label that is further on."""
+
+
+def label_extents(data: Iterable[Datum]) -> dict[str, Extent]:
+    """Of each label that has data after it, if the data start as aligned as they ever ask."""
+    offsets, here = {}, 0
+    for datum in data:
+        if isinstance(datum, DataLabel):
+            offsets[datum.name] = here
+        elif isinstance(datum, Align):
+            here += -here % datum.boundary
+        elif isinstance(datum, Term):
+            here += datum.width // 8
+        else:
+            here += datum.size if isinstance(datum, Zeros) else len(datum)
+    ends = [*offsets.values(), here]
+    return {name: Extent(at, ends[bisect_right(ends, at)] - at) for name, at in offsets.items() if at < here}
 
 
 class Attributes(NamedTuple):

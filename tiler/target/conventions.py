@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import ClassVar
 
-from tiler.rtl.terms import FLOAT, INTEGER, Term
+from tiler.rtl.terms import FLOAT, INTEGER, Term, leaves
 from tiler.target.stages import Stage
 
 LIST_FIELDS = (
@@ -49,6 +50,22 @@ class RegisterStack:
     """The top, at each width."""
     pointer: Term
     """A push subtracts one from it and a pop adds one."""
+
+
+@dataclass(frozen=True)
+class ThreadStorage:
+    """How a thread-local variable is found. Only the linker knows what its relocations mean, so they are text."""
+
+    SYMBOL: ClassVar[str] = "{symbol}"
+
+    pointer: Term
+    literal: str = ""
+    """A directive that makes a word of data."""
+    is_relative: bool = False
+    """Whether that word holds its own distance to the global offset table, and not the variable's offset."""
+    load: str = ""
+    """The instruction that puts the offset in `register`, which holds what the literal leads to, if there is one."""
+    register: Term | None = None
 
 
 @dataclass(frozen=True)
@@ -136,6 +153,11 @@ class Conventions:
     other_roundings: tuple[Rounding, ...] = ()
     """Fields that no described instruction obeys but other code may. They are set along with `rounding`."""
     unwinding: Unwinding | None = None
+    thread_storage: ThreadStorage | None = None
+    symbol_distances: bool = False
+    """Whether an operand that takes a symbol also takes its distance from a label in the code."""
+    call_stubs: bool = False
+    """Whether code that uses such distances may call an import by name, since the linker's stubs need no register."""
 
     @property
     def roundings(self) -> tuple[Rounding, ...]:
@@ -157,6 +179,7 @@ class Conventions:
             self.stack_pointer,
             *(each.register for each in self.roundings),
             self.register_stack and self.register_stack.pointer,
+            *(leaves(self.thread_storage.pointer, "register") if self.thread_storage else ()),
         ]
         return units(*(each for each in registers if each))
 

@@ -10,6 +10,7 @@ from rtlgen.description.faults import Fault
 from rtlgen.description.parsing.syntax import Declaration, Node
 from rtlgen.description.platform.calling import CALLING_KEYS, as_alignment, calling_convention
 from rtlgen.description.platform.settings import Key, Setting, Settings, one
+from rtlgen.description.platform.threads import THREAD_KEYS, thread_storage
 from rtlgen.description.platform.unwinding import UNWINDING_KEYS, unwinding
 from rtlgen.description.values import (
     Scope,
@@ -33,6 +34,7 @@ from tiler.target.conventions import (
     RegisterStack,
     Rounding,
     Routine,
+    ThreadStorage,
     Toolchain,
     units,
 )
@@ -54,6 +56,9 @@ _KEYS = {
     "linkage_area": Key(one(lambda value: as_integer(value, 0, 4096))),
     "back_chain": Key(one(as_truth)),
     "position_independent": Key(one(as_truth)),
+    "symbol_distances": Key(one(as_truth)),
+    "call_stubs": Key(one(as_truth)),
+    **THREAD_KEYS,
     "sign_extended": Key(one(lambda value: as_integer(value, 1, 64))),
     "rounding": Key(
         one(_as_field), {"codes": lambda values: tuple(map(as_integer, flatten(values)))}, ["codes"], repeats=True
@@ -87,6 +92,8 @@ class ConventionsBuilder:
             if len(names) != 1 or len(items.parts) != 1 or options.parts or names[0] not in self._calling:
                 raise Fault("expected `calling C:` or `calling native:`")
             self._calling[names[0]].read(line, scope)
+        elif node.parts[0].text in THREAD_KEYS:
+            self.settings.add(line, Scope(scope, {"symbol": ThreadStorage.SYMBOL}))
         else:
             self.settings.add(line, scope)
 
@@ -127,6 +134,9 @@ class ConventionsBuilder:
             linkage_area=settings.get("linkage_area", 0),
             back_chain=settings.get("back_chain", False),
             position_independent=settings.get("position_independent", False),
+            symbol_distances=settings.get("symbol_distances", False),
+            call_stubs=settings.get("call_stubs", False),
+            thread_storage=thread_storage(settings, allocatable[INTEGER], word),
             sign_extended=settings.get("sign_extended", None),
             rounding=next(iter(roundings), None),
             other_roundings=tuple(roundings[1:]),
@@ -175,7 +185,7 @@ class ConventionsBuilder:
             (
                 "integer_registers",
                 not banked & conventions.always_live,
-                "the stack pointer, and registers that hold a mode or a stack's top, cannot be allocated",
+                "the stack and thread pointers, and registers that hold a mode or a stack's top, cannot be allocated",
             ),
             (
                 "scratch",

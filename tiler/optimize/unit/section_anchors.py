@@ -5,7 +5,6 @@ them overlap. Here the layout is known: each access at a fixed place in the unit
 offset from an anchor. Such accesses are then plainly apart, cannot fault, and can share a base register.
 """
 
-from bisect import bisect_right
 from functools import cache
 from itertools import groupby
 from typing import NamedTuple
@@ -14,7 +13,7 @@ from tiler.rtl.constants import split_address
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import SymbolKind, Term, number, symbol, with_args
-from tiler.rtl.unit import Align, DataLabel, Datum, Unit, Zeros
+from tiler.rtl.unit import Align, DataLabel, Datum, Unit, label_extents
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
 
@@ -71,24 +70,9 @@ def _with_anchor(datum: Datum, used: set[str]) -> list[Datum]:
 
 def _places(data: list[Datum]) -> dict[str, _Place]:
     """Each anchor is named after the label where it stands."""
-    labels: list[tuple[str, str, int, int]] = []
-    ends = []
-    here, anchor, start = 0, "", 0
-    for datum in data:
-        if isinstance(datum, DataLabel):
-            if not anchor or here - start > _SPAN:
-                anchor, start = datum.name, here
-            labels.append((datum.name, anchor, here - start, here))
-            ends.append(here)
-        elif isinstance(datum, Align):
-            here += -here % datum.boundary
-        else:
-            here += (
-                datum.size if isinstance(datum, Zeros) else len(datum) if isinstance(datum, bytes) else datum.width // 8
-            )
-    ends.append(here)
-    return {
-        name: _Place(anchor, offset, ends[index] - at)
-        for name, anchor, offset, at in labels
-        if (index := bisect_right(ends, at)) < len(ends)
-    }
+    places, anchor, start = {}, "", 0
+    for name, (offset, size) in label_extents(data).items():
+        if not anchor or offset - start > _SPAN:
+            anchor, start = name, offset
+        places[name] = _Place(anchor, offset - start, size)
+    return places

@@ -214,7 +214,7 @@ class Expander:
         if bits not in self._literals:
             name = self._literals[bits] = self.procedure.new_name()
             self.procedure.literals[name] = bits
-        return memory(symbol(self._literals[bits], self.word), bits.width)
+        return memory(self.procedure.address_of(symbol(self._literals[bits], self.word)), bits.width)
 
     def _apply(
         self, cover: Cover, result: Term | None, hold: bool = False, edges: tuple[str, str] | None = None
