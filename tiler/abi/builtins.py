@@ -153,12 +153,13 @@ class Builtins:
         self.cursor.finish(Goto(test))
         self.cursor.start(done)
         self._set_stack(bottom)
-        return plus(bottom, round_up(self.procedure.frame.outgoing, alignment))
+        return plus(bottom, self.procedure.frame.outgoing)
 
     def _set_stack(self, address: Term) -> None:
         """The store is both a probe and, where the machine keeps one, the back chain."""
         layout = self.procedure.frame
-        layout.outgoing = max(layout.outgoing, self.conventions.linkage_area, self.word // 8)
+        outgoing = max(layout.outgoing, self.conventions.linkage_area, self.word // 8)
+        layout.outgoing = round_up(outgoing, self.conventions.stack_alignment)
         layout.pointer = layout.pointer or self._frame_pointer()
         self._write([assign(self.stack, address), assign(memory(self.stack, self.word), frame(self.word))])
 
