@@ -108,7 +108,7 @@ class _Run:
             return self.registers[parent] >> lowest & mask(register.width)
         if register in self._overlays:
             return self._overlays[register]
-        if parent in self.registers:
+        if parent in self.registers or register in self._subject.hidden:
             return self._read(undefined(register.width))
         if encoding is not None:
             value = self._overlays[register] = self._start.register(register)
@@ -131,8 +131,11 @@ class _Run:
 
     def _address(self, location: Term) -> int:
         address = evaluate(location.args[0], self._read)
-        if address % (location.alignment or location.width // 8):
+        size = location.width // 8
+        if address % (location.alignment or (size if size.bit_count() == 1 else 1)):
             raise UndefinedError("a misaligned access")
+        if address + size > 1 << self._subject.storage.word:
+            raise UndefinedError("an access that wraps round")
         return address
 
     def _writer(self, location: Term) -> Callable[[int], None]:
@@ -151,6 +154,8 @@ class _Run:
 
     def _write_register(self, register: Term, bits: int) -> None:
         parent, lowest, encoding = self._subject.homes[register]
+        homes = self._subject.homes
+        self._overlays = {each: held for each, held in self._overlays.items() if homes[each].parent is not parent}
         if encoding is not None:
             self._overlays[register] = bits
             self.registers[parent] = evaluate(

@@ -62,6 +62,12 @@ class Processor:
         self.background = {
             each.register: random.getrandbits(len(each.bits)) & ~each.ignored for each in emulator.registers
         }
+        self._unmodelled = {
+            each.register: sum((emulator.setup.get(each.name, 0) >> bit & 1) << at for at, bit in enumerate(each.bits))
+            & each.ignored
+            for each in emulator.registers
+        }
+        """What `setup` puts in the bits that are ignored. Every run starts with it."""
         for name, value in emulator.setup.items():
             self._engine.reg_write(self._register(name), value)
         self._held = self._write(self.background, dict(zip(self._names, self._engine.reg_read_batch(self._names))))
@@ -100,7 +106,7 @@ class Processor:
         changed: dict[int, int] = {}
         for register, value in registers.items():
             name, runs = self._holders[register]
-            whole = changed.get(name, held[name])
+            whole, value = changed.get(name, held[name]), value | self._unmodelled[register]
             for ours, theirs, field in runs:
                 whole = whole & ~(field << theirs) | (value >> ours & field) << theirs
             changed[name] = whole

@@ -3,12 +3,16 @@
 The helpers are the machine's own instructions: the first that sets the register, and the first that reads it.
 """
 
+from itertools import chain
 from typing import NamedTuple
 
 from rtlgen.check.cases import Case, CaseMaker
 from rtlgen.check.subject import Subject
 from rtlgen.description.machine import Constructor
-from tiler.rtl.terms import Term, effect_parts, subterms
+from tiler.rtl.terms import Term, effect_parts, leaves, parallel
+
+Helpers = list[list[Case]]
+"""Instructions to run in turn, with some cases of each."""
 
 
 class Program(NamedTuple):
@@ -22,14 +26,21 @@ class ProgramMaker:
         self._hidden = subject.hidden
         self._ignored = subject.ignored
         self._maker = CaseMaker(subject.machine, seed)
-        self._setters: dict[Term, list[Case]] = {}
-        self._readers: dict[Term, list[Case]] = {}
-        for instruction in subject.machine.instructions if self._hidden else ():
-            reads, writes = self._hidden_uses(instruction)
-            if writes and not reads and writes[0] not in self._setters:
-                self._setters[writes[0]] = self._maker.cases(instruction)
-            if reads and not writes and reads[0] not in self._readers:
-                self._readers[reads[0]] = self._maker.cases(instruction)
+        self._setters: dict[Term, Helpers] = {}
+        self._readers: dict[Term, Helpers] = {}
+        flows = [(each, *flow) for each in subject.machine.instructions for flow in self._flows(each)]
+        for instruction, location, sources in flows:
+            if location in self._hidden and not sources and location not in self._setters:
+                self._setters[location] = [self._maker.cases(instruction)]
+            if location not in self._hidden and len(sources) == 1 and sources[0] not in self._readers:
+                self._readers[sources[0]] = [self._maker.cases(instruction)]
+        # The second cell of a stack is reached through its top.
+        for instruction, location, sources in flows:
+            if location in self._hidden and len(sources) == 1:
+                if location not in self._setters and sources[0] in self._setters:
+                    self._setters[location] = [*self._setters[sources[0]], self._maker.cases(instruction)]
+                if sources[0] not in self._readers and location in self._readers:
+                    self._readers[sources[0]] = [self._maker.cases(instruction), *self._readers[location]]
 
     def programs(self, instruction: Constructor) -> list[Program]:
         """None, if it uses a hidden register that lacks a helper."""
@@ -41,8 +52,10 @@ class ProgramMaker:
         for index, case in enumerate(self._maker.cases(instruction)):
             # The description may have left out a use, so every third case watches a register regardless.
             watched = [watchable[index % len(watchable)]] if watchable and index % 3 == 2 else []
-            before = [_helper(self._setters[each], index, case) for each in reads or watched]
-            after = [_helper(self._readers[each], index, case) for each in writes or watched]
+            before, after = (
+                [_helper(cases, index + at, case) for at, cases in enumerate(chain(*map(helpers.__getitem__, used)))]
+                for helpers, used in ((self._setters, reads or watched), (self._readers, writes or watched))
+            )
             programs.append(Program(case, [*before, case, *after]))
         return programs
 
@@ -55,10 +68,17 @@ class ProgramMaker:
 
     def _hidden_uses(self, instruction: Constructor) -> tuple[list[Term], list[Term]]:
         """The hidden registers that it reads, and those that it gives a defined value."""
-        effects = [effect_parts(each) for each in instruction.effects]
-        read = {part for _, value, guard in effects for term in (value, guard) for part in subterms(term)}
-        written = {location for location, value, _ in effects if value.op != "undefined"}
+        flows = self._flows(instruction)
+        read, written = {each for _, sources in flows for each in sources}, {location for location, _ in flows}
         return [each for each in self._hidden if each in read], [each for each in self._hidden if each in written]
+
+    def _flows(self, instruction: Constructor) -> list[tuple[Term, list[Term]]]:
+        """Each location that it gives a defined value, and the hidden registers which that depends on."""
+        return [
+            (location, [each for each in leaves(parallel([value, guard]), "register") if each in self._hidden])
+            for location, value, guard in map(effect_parts, instruction.effects)
+            if self._hidden and value.op != "undefined"
+        ]
 
 
 def _helper(cases: list[Case], turn: int, tested: Case) -> Case:

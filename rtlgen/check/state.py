@@ -42,7 +42,7 @@ class Start:
         offsets = self.offsets(address, width)
         if self._drawn_bytes.isdisjoint(offsets):
             value = self._draw(width, as_float=self._floating and self._random.random() < 0.8)
-            if self._floating and width in floats.FRACTION_BITS:
+            if self._floating and width in floats.PRECISION:
                 value = quieten(value, width)
             self.fetched[address, width] = value
             for offset, byte in zip(offsets, value.to_bytes(width // 8, "little")):
@@ -58,7 +58,7 @@ class Start:
         return offsets[::-1] if storage.big_endian else offsets
 
     def _draw(self, width: int, *, as_float: bool) -> int:
-        if as_float and width in floats.FRACTION_BITS:
+        if as_float and width in floats.PRECISION:
             value = draw_float(self._random, width, self._near)
         else:
             value = draw_bits(self._random, width, self._near) & ~self._low_bits

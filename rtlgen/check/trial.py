@@ -61,7 +61,7 @@ def _concerns_floats(term: Term, subject: Subject) -> bool:
     if term.op in OPERATORS:
         return "N" in OPERATORS[term.op].operands
     stack = subject.conventions.register_stack
-    return subject.conventions.bank_of(term) == FLOAT or (stack is not None and term in stack.tops)
+    return subject.conventions.bank_of(term) == FLOAT or (stack is not None and term in stack.registers)
 
 
 def _differences(

@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     with progress(f"building {arguments.target}") as show:
         backend = load_backend(arguments.target, show)
-    shapes, subject = tile_shapes(backend.storage.word, backend.conventions), arguments.subject
+    shapes, subject = tile_shapes(backend.storage.word, backend.conventions, backend.tiles), arguments.subject
     if subject is None:
         lines = [
             f"{name:<22}{shape}{'' if name in backend.tiles else '    (missing)'}" for name, shape in shapes.items()

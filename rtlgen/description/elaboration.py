@@ -26,7 +26,7 @@ from rtlgen.description.platform.settings import Settings
 from rtlgen.description.registers import Registers
 from rtlgen.description.storage import declare_space
 from rtlgen.description.values import Scope, as_integer
-from tiler.rtl.operators import OPERATORS
+from tiler.rtl.operators import OPERATORS, OPTIONAL
 from tiler.rtl.terms import leaves
 from tiler.support.diagnostics import InputError, Position
 from tiler.support.source import read_source
@@ -191,7 +191,7 @@ class Elaboration:
 
     def _declare_operator(self, node: Node, scope: Scope) -> None:
         name, parameters, result, body = node.parts
-        if name.text in OPERATORS or name.text == "rounding_mode":
+        if name.text in OPERATORS.keys() - OPTIONAL or name.text == "rounding_mode":
             raise Fault(f"`{name.text}` is a built-in operator; choose another name", name.position)
         if re.search(r"_[0-9]+$", name.text):
             raise Fault("a name that ends in `_` and a width is kept for a generic operator's instance", name.position)

@@ -10,7 +10,7 @@ from tiler.target.tiles import Label, LibraryCall, Step, Tile
 
 
 def explain_tile(name: str, backend: Backend) -> Iterator[str]:
-    specification = tile_shapes(backend.storage.word, backend.conventions)[name]
+    specification = tile_shapes(backend.storage.word, backend.conventions, backend.tiles)[name]
     yield f"tile {name}: {specification}"
     tile = backend.tiles.get(name)
     if tile is None:

@@ -6,7 +6,7 @@
     extract             `width` bits of its operand, from bit `value` up
     quotx, divux, f2i   some fixed value outside their domains
     f2i_fits            whether `f2i` to `value` bits is within its domain
-    fadd, fsub, fmul, fdiv, fsqrt, f2f, i2f      the only NaN that they yield is the default one
+    fadd, fsub, fmul, fdiv, fsqrt, fma, f2f, i2f      the only NaN that they yield is the default one
     eq, select          also on bools
     lt, ltu, feq, flt, not, conjoin, disjoin
 
@@ -160,7 +160,12 @@ def magnitude(x: Term) -> Term:
 
 
 def is_nan(x: Term) -> Term:
-    return build("ltu", number(floats.infinity(x.width), x.width - 1), extract(x, 0, x.width - 1))
+    beyond = build("ltu", number(floats.infinity(x.width), x.width - 1), extract(x, 0, x.width - 1))
+    if x.width != floats.EXTENDED:
+        return beyond
+    precision = floats.PRECISION[x.width]
+    exponent, leading = extract(x, precision, floats.exponent_bits(x.width)), extract(x, precision - 1, 1)
+    return any_of(beyond, all_of(negation(is_zero(exponent)), is_zero(leading)))
 
 
 def same_float(x: Term, y: Term) -> Term:

@@ -4,7 +4,7 @@ All products come down to `mul` and `mulhu`, and all divisions to `quotx` and `d
 can treat those four as unknown functions and still relate the rest.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from rtlgen.proof.formulas import (
     F2I_FITS,
@@ -25,7 +25,7 @@ from tiler.rtl import floats
 from tiler.rtl.operators import MIRRORED, NEGATED
 from tiler.rtl.terms import BOOL, TRUE, Op, Term, mask, number
 
-FLOAT_ARITHMETIC = frozenset({"fadd", "fsub", "fmul", "fdiv", "fsqrt", "f2f"})
+FLOAT_ARITHMETIC = frozenset({"fadd", "fsub", "fmul", "fdiv", "fsqrt", "fma", "f2f"})
 """The operators that may yield a NaN of the machine's choosing."""
 
 
@@ -49,6 +49,8 @@ def operator_domain(op: Op, width: int, *args: Term) -> Term:
     match op:
         case "shl" | "shrl" | "shra" | "rotl" | "rotr":
             return build("ltu", args[1], number(width, width))
+        case "msb" | "lsb":
+            return negation(is_zero(args[0]))
         case "bitExtract":
             return _field_fits(args[0], width)
         case "bitInsert":
@@ -140,6 +142,30 @@ def _ones(x: Term) -> Term:
     return build("add", *(build("zx", count, width=x.width.bit_length()) for count in counts))
 
 
+def _first_set(x: Term, places: Sequence[int]) -> Term:
+    """How many of these bits are zeros, before the first that is not."""
+    count = number(len(places), x.width)
+    for index, place in reversed(list(enumerate(places))):
+        count = choose(is_zero(extract(x, place, 1)), count, number(index, x.width))
+    return count
+
+
+def _funnel_shift(shift: Op, high: Term, low: Term, count: Term) -> Term:
+    width = high.width
+    if width.bit_count() == 1:
+        count = build("and", count, number(width - 1, width))
+    else:
+        count = _remainder("divu", count, number(width, width))
+    return extract(build(shift, join([low, high]), _doubled("zx", count)), width if shift == "shl" else 0, width)
+
+
+def _extremum(x: Term, y: Term, is_least: bool) -> Term:
+    x_is_less = choose(build("feq", x, y), is_negative(x), build("flt", x, y))
+    of_numbers = choose(x_is_less, *((x, y) if is_least else (y, x)))
+    nan = number(floats.quiet_nan(x.width), x.width)
+    return choose(is_nan(x), choose(is_nan(y), nan, y), choose(is_nan(y), x, of_numbers))
+
+
 def _rotation(towards: Op, back: Op, x: Term, count: Term) -> Term:
     rest = build("sub", number(x.width, x.width), count)
     return build("or", build(towards, x, count), build(back, x, rest))
@@ -174,6 +200,15 @@ _VALUES: dict[str, Callable[..., Term]] = {
     "popcnt": lambda x: build("zx", _ones(x), width=x.width),
     "rotl": lambda x, count: _rotation("shl", "shrl", x, count),
     "rotr": lambda x, count: _rotation("shrl", "shl", x, count),
+    "fshl": lambda *operands: _funnel_shift("shl", *operands),
+    "fshr": lambda *operands: _funnel_shift("shrl", *operands),
+    "clz": lambda x: _first_set(x, range(x.width)[::-1]),
+    "ctz": lambda x: _first_set(x, range(x.width)),
+    "msb": lambda x: build("sub", number(x.width - 1, x.width), _VALUES["clz"](x)),
+    "lsb": lambda x: _VALUES["ctz"](x),
+    "bswap": lambda x: join([extract(x, place, 8) for place in range(0, x.width, 8)][::-1]),
+    "fmin": lambda x, y: _extremum(x, y, is_least=True),
+    "fmax": lambda x, y: _extremum(x, y, is_least=False),
     "concat": lambda high, low: join([low, high]),
     "bitInsert": _insertion,
     "eq": equal,

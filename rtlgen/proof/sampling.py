@@ -32,17 +32,18 @@ def draw_bits(random: Random, width: int, near: Sequence[int] = ()) -> int:
 
 def draw_float(random: Random, width: int, near: Sequence[int] = ()) -> int:
     """The only NaN is the default one, because what becomes of a payload is not specified."""
-    infinity = floats.infinity(width)
-    least_normal = 1 << floats.FRACTION_BITS[width]
+    least_normal = 1 << floats.PRECISION[width] - 1
+    infinity = mask(floats.exponent_bits(width)) * least_normal
     match random.randrange(10):
         case 0 | 1 if near:
             return quieten(random.choice(near) & mask(width), width)
         case 2:
             return floats.quiet_nan(width)
         case 3:
-            magnitude = random.choice((0, 0, 1, least_normal - 1, least_normal, infinity - 1, infinity))
+            edge = random.choice((0, 0, 1, least_normal - 1, least_normal, infinity - 1, infinity))
+            magnitude = floats.unpacked(edge, width)
         case 4:
-            magnitude = random.randrange(infinity)
+            magnitude = floats.unpacked(random.randrange(infinity), width)
         case 5:
             magnitude = floats.from_rational(Fraction(random.randrange(40), 4), width)
         case _:
@@ -54,7 +55,7 @@ def draw_row(random: Random, widths: Iterable[int]) -> list[int]:
     """A value of each width, at times near an earlier one, and at times a float."""
     row: list[int] = []
     for width in widths:
-        draw = draw_float if width in floats.FRACTION_BITS and random.random() < 0.15 else draw_bits
+        draw = draw_float if width in floats.PRECISION and random.random() < 0.15 else draw_bits
         row.append(draw(random, width or 1, row))
     return row
 

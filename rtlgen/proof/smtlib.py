@@ -62,29 +62,50 @@ def _application(node: Term, args: list[str]) -> str:
 
 
 def _to_float(width: int) -> str:
-    fraction = floats.FRACTION_BITS[width]
-    return f"(_ to_fp {width - fraction - 1} {fraction + 1})"
+    return f"(_ to_fp {floats.exponent_bits(width)} {floats.PRECISION[width]})"
+
+
+def _from_bits(x: str, width: int) -> str:
+    """SMT-LIB's formats hide the leading bit. Where the exponent is zero, a leading one counts as an exponent of 1."""
+    if width != floats.EXTENDED:
+        return f"({_to_float(width)} {x})"
+    precision, size = floats.PRECISION[width], floats.exponent_bits(width)
+    sign, exponent = _extracted(x, width - 1, 1), _extracted(x, precision, size)
+    leading, fraction = _extracted(x, precision - 1, 1), _extracted(x, 0, precision - 1)
+    small = f"(fp {sign} {_extended('zx', leading, size - 1)} {fraction})"
+    large = f"(ite (= {leading} #b1) (fp {sign} {exponent} {fraction}) (_ NaN {size} {precision}))"
+    return f"(ite (= {exponent} {_number(0, size)}) {small} {large})"
+
+
+def _to_bits(x: str, width: int) -> str:
+    if width != floats.EXTENDED:
+        return f"(fp.to_ieee_bv {x})"
+    fraction, size = floats.PRECISION[width] - 1, floats.exponent_bits(width)
+    leading = f"(ite (= {_extracted('b', fraction, size)} {_number(0, size)}) #b0 #b1)"
+    pieces = f"{_extracted('b', fraction, size + 1)} {leading} {_extracted('b', 0, fraction)}"
+    return f"(let ((b (fp.to_ieee_bv {x}))) (concat {pieces}))"
 
 
 def _float_application(node: Term, args: list[str]) -> str:
     op, width, source = node.op, node.width, node.args[0].width
     if op in ("feq", "flt"):
-        return f"(fp.{op[1:]} ({_to_float(source)} {args[0]}) ({_to_float(source)} {args[1]}))"
+        return f"(fp.{op[1:]} {_from_bits(args[0], source)} {_from_bits(args[1], source)})"
     *operands, code = args
     mode = _MODES[floats.NEAREST]
     for value in (floats.DOWN, floats.UP, floats.ZERO):
         mode = f"(ite (= {code} {_number(value, 2)}) {_MODES[value]} {mode})"
     if op != "i2f":
-        operands = [f"({_to_float(source)} {operand})" for operand in operands]
+        operands = [_from_bits(operand, source) for operand in operands]
     if op == "f2i":
         return f"((_ fp.to_sbv {width}) {mode} {operands[0]})"
     if op == F2I_FITS:
         limit = _power_of_two(node.value - 1, source)
         whole = f"(fp.roundToIntegral {mode} {operands[0]})"
         return f"(and (fp.leq (fp.neg {limit}) {whole}) (fp.lt {whole} {limit}) (not (fp.isInfinite {whole})))"
-    result = f"({_to_float(width) if op in ('i2f', 'f2f') else f'fp.{op[1:]}'} {mode} {' '.join(operands)})"
-    return f"(let ((r {result})) (ite (fp.isNaN r) {_number(floats.quiet_nan(width), width)} (fp.to_ieee_bv r)))"
+    function = _to_float(width) if op in ("i2f", "f2f") else "fp.fma" if op == "fma" else f"fp.{op[1:]}"
+    result = f"({function} {mode} {' '.join(operands)})"
+    return f"(let ((r {result})) (ite (fp.isNaN r) {_number(floats.quiet_nan(width), width)} {_to_bits('r', width)}))"
 
 
 def _power_of_two(exponent: int, width: int) -> str:
-    return f"({_to_float(width)} {_number(floats.from_rational(Fraction(1 << exponent), width), width)})"
+    return _from_bits(_number(floats.from_rational(Fraction(1 << exponent), width), width), width)

@@ -11,7 +11,7 @@ from tiler.target.tiles import Tile
 
 
 def tile_table(backend: Backend) -> Iterator[Element]:
-    shapes = tile_shapes(backend.storage.word, backend.conventions)
+    shapes = tile_shapes(backend.storage.word, backend.conventions, backend.tiles)
     yield html.p(
         html.input(type="search", id="search", placeholder="A name, mnemonic, law or status", aria_label="Search"),
         html.output(f"{len(shapes)} tiles", id="count"),

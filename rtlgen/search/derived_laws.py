@@ -14,7 +14,7 @@ from rtlgen.search.pruning import size
 from rtlgen.search.sampling import agree, fingerprint
 from tiler.rtl import floats
 from tiler.rtl.evaluate import evaluate
-from tiler.rtl.operators import MIRRORED, OPERATORS, apply
+from tiler.rtl.operators import MIRRORED, OPERATORS, apply, type_fault
 from tiler.rtl.terms import BOOL, Op, Term, is_described, leaves, number, substitute, subterms, variable, with_args
 
 Truths = tuple[int | None, ...]
@@ -73,7 +73,7 @@ def _operator_laws(operator: Term) -> Iterator[Law]:
     if inputs and all(each.width == operator.width for each in inputs):
         for operands in permutations(inputs):
             for standard in _applications("n" * len(inputs) + "->n", operands):
-                if agree(operator, standard):
+                if type_fault(standard) is None and agree(operator, standard):
                     yield _law(operator, standard)
 
 
@@ -88,7 +88,7 @@ def _comparisons(operands: tuple[Term, ...]) -> Iterator[Term]:
         yield apply("bool", apply("carry", *operands, number(0, 1)))
         for name in ("add", "sub", "and", "or", "xor"):
             yield from (apply(test, apply(name, *operands), zero) for test in ("eq", "ne", "lt", "ge"))
-        if x.width in floats.FRACTION_BITS:
+        if x.width in floats.PRECISION:
             yield from _applications("NN->b", operands)
 
 

@@ -153,6 +153,8 @@ class Rewriter:
         if name.width == 2:
             rounding = self._conventions.rounding
             return [rounding.mode if rounding else number(floats.NEAREST, 2), number(floats.ZERO, 2)]
+        if name.width == floats.EXTENDED and (stack := self._conventions.register_stack):
+            return list(stack.cells)
         holder = self._holder(name.width, name.width != self._word or _is_float(name, law))
         return [holder] if holder else []
 

@@ -23,7 +23,7 @@ from rtlgen.search.sequencing import complete
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import BOOL, Term, assign, leaves, parallel, subterms, variable
 from tiler.target.recognizer import is_clobber
-from tiler.target.shapes import TARGET, tile_shapes
+from tiler.target.shapes import TARGET, optional_shapes, tile_shapes
 from tiler.target.tiles import Tile
 
 _FIRST_PRIVATE_NAME = 10
@@ -49,7 +49,8 @@ def search(
     synthesize: Synthesize = lambda goals, abilities: {},
 ) -> Findings:
     """Find the tiles. `laws` are proved already, and `holds` proves those that the search derives."""
-    shapes = tile_shapes(machine.storage.word, machine.conventions)
+    required = tile_shapes(machine.storage.word, machine.conventions)
+    shapes = required | dict(optional_shapes(machine.storage.word, machine.conventions))
     goals = {name: parallel(e for e in simplify(shape).args if not is_clobber(e)) for name, shape in shapes.items()}
     companions = {frozenset(goal.args[1:]) for goal in goals.values()}
     patterns = [*goals.values(), *(fold_numbers(law.implementation) for law in laws if isinstance(law, Law))]
@@ -62,7 +63,9 @@ def search(
     while True:
         planner = state.planner()
         entries = {goal: planner.implement([goal], Entry(goal, (), 0)) for goal in goals.values()}
-        more_sizes = state.add_synthesized(entries, planner, synthesize)
+        more_sizes = state.add_synthesized(
+            {goals[name]: entries[goals[name]] for name in required}, planner, synthesize
+        )
         if not more_sizes:
             break
         pool_sizes += more_sizes
@@ -71,7 +74,7 @@ def search(
     for name, goal in goals.items():
         if entry := entries[goal]:
             tiles[name] = _as_tile(name, shapes[name], entry, machine)
-        else:
+        elif name in required:
             missing[name] = near_misses(goal, state.pool, state.rewrites, planner)
     moves = tuple((place_of(each.value), each.destination, each.cost) for each in state.pool if is_move(each))
     return Findings(tiles, missing, derived, moves, pool_sizes)

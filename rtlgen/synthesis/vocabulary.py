@@ -4,14 +4,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from rtlgen.synthesis.enumeration import Component
-from tiler.rtl.operators import MIRRORED, OPERATORS, apply
+from tiler.rtl.operators import MIRRORED, OPERATORS, OPTIONAL, apply
 from tiler.rtl.terms import Op, Term, formal, mask, number, subterms
 from tiler.support.diagnostics import error
 
 _USUAL: tuple[Op, ...] = ("add", "sub", "mul", "neg", "and", "or", "xor", "com", "shl", "shrl", "shra", "rotl", "rotr")
 _USUAL_CONSTANTS = (0, 1, -1)
 
-_SIGNATURES = {name: f"{each.operands}->{each.result}" for name, each in OPERATORS.items()}
+_SIGNATURES = {name: f"{each.operands}->{each.result}" for name, each in OPERATORS.items() if name not in OPTIONAL}
 _ON_WORDS = [name for name, signature in _SIGNATURES.items() if signature in ("n->n", "nn->n")]
 _TESTS = [name for name, signature in _SIGNATURES.items() if signature == "nn->b"]
 _AVAILABLE: tuple[Op, ...] = (*_ON_WORDS, *_TESTS, "sx")

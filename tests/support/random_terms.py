@@ -7,7 +7,7 @@ from itertools import product
 from hypothesis import strategies as st
 
 from tiler.rtl import floats
-from tiler.rtl.operators import OPERATORS, letter_width, type_fault
+from tiler.rtl.operators import OPERATORS, OPTIONAL, letter_width, type_fault
 from tiler.rtl.terms import BOOL, make, mask, number, variable
 
 WIDTHS = (1, 2, 8, 16, 32, 64)
@@ -45,7 +45,9 @@ def applications(name, widths=WIDTHS):
 
 @cache
 def _yielding(width):
-    shapes = ([each for each in applications(name) if each.width == width] for name in OPERATORS)
+    shapes = (
+        [each for each in applications(name) if each.width == width] for name in OPERATORS if name not in OPTIONAL
+    )
     return [each for each in shapes if each]
 
 

@@ -5,9 +5,11 @@ holds what temporary n then held, which also keeps the operands apart from the r
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import product
 from typing import NamedTuple
 
+from rtlgen.proof.sampling import draw_float
 from tests.support.operator_cases import agree, sample
 from tests.support.random_terms import boundaries
 from tests.support.records import FIELD_BYTES, Job, field, field_address, new_procedure
@@ -16,7 +18,19 @@ from tiler.rtl.evaluate import evaluate
 from tiler.rtl.graph import C, Call, Return, Transfer, Value
 from tiler.rtl.operators import UndefinedError, apply
 from tiler.rtl.simplify import simplify
-from tiler.rtl.terms import FLOAT, assign, effect_parts, leaves, mask, number, parameter, substitute, symbol, temp
+from tiler.rtl.terms import (
+    FLOAT,
+    assign,
+    effect_parts,
+    leaves,
+    mask,
+    number,
+    parameter,
+    signed,
+    substitute,
+    symbol,
+    temp,
+)
 from tiler.rtl.usage import usage
 from tiler.select.tiling.expander import Expander
 from tiler.target.shapes import ADDRESS, LARGEST_ADDEND, NUMBER, TARGET
@@ -73,7 +87,9 @@ class Trials:
         self.name = name
         location, value, guard = effect_parts(specification.args[0])
         stack = self.conventions.register_stack
-        if stack and usage(specification).units_written & stack.pointer.register.units:
+        if stack and not set(stack.cells[:1]).isdisjoint(leaves(specification, "register")):
+            self._on_stack(specification, stack)
+        elif stack and usage(specification).units_written & stack.pointer.register.units:
             self._round_trip_on_stack(value.width)
         elif location.op == "pc" and guard.op != "number":
             self._branch(specification, guard)
@@ -222,6 +238,52 @@ class Trials:
         frame.cursor.start(after, (Value(result),))
         frame.finish(result)
         self._expect_result(frame, expected)
+
+    def _on_stack(self, specification, stack):
+        """Push the cells that the tile needs, from fields 1 and 2, and pop all that it leaves into fields AFTER on."""
+        frame, address, cells = self._frame(), temp(1, self.word), stack.cells
+        effects = {place: value for place, value, _ in map(effect_parts, specification.args)}
+        growth = -signed(effects[stack.pointer].args[1].value, stack.pointer.width) if stack.pointer in effects else 0
+        read = [each for each in cells if usage(specification).units_read & each.register.units]
+        depth = 2 if cells[1] in read else max(len(read), -growth)
+        fields = {each: 1 + index for index, each in enumerate(cells[:depth])}
+
+        def write(name, index):
+            frame.expander.write_tile(name, {address: field_address(frame.record, index)})
+
+        for beneath, each in enumerate(reversed(fields)):
+            write(f"push.80.{beneath}", fields[each])
+        location, value, guard = effect_parts(specification.args[0])
+        if location.op == "pc":
+            taken, missed = frame.procedure.new_name(), frame.procedure.new_name()
+            frame.report(number(1, self.word))
+            frame.expander.write_tile(self.name, {}, (taken, missed))
+            frame.cursor.start(missed)
+            frame.report(number(0, self.word))
+            frame.cursor.fall_into(taken)
+        else:
+            write(self.name, CELL)
+        results = {0: apply("zx", apply("bit", guard), width=self.word)} if location.op == "pc" else {}
+        results |= {CELL: value} if location.op == "memory" else {}
+        for index, each in enumerate(cells[: depth + growth]):
+            write(f"store_pop.80.{depth + growth - 1 - index}", AFTER + index)
+            results[AFTER + index] = effects.get(each, each)
+        frame.finish()
+        fields |= dict.fromkeys(leaves(value, "memory"), CELL)
+        rounding = self.conventions.stack_rounding
+        for _ in range(self.count):
+            row, mode = [], self.generator.randrange(4)
+            for each in fields:
+                row.append(draw_float(self.generator, each.width, row))
+            inputs = dict(zip(fields, row)) | {rounding.register: rounding.codes[mode] << rounding.lowest_bit}
+            with suppress(UndefinedError):
+                wanted = [(at, term, evaluate(term, inputs.__getitem__)) for at, term in results.items()]
+                self._expect(
+                    frame,
+                    {at: (each.width, inputs[each]) for each, at in fields.items()},
+                    lambda got, wanted=wanted: all(agree(x, got.field(at, x.width), bits) for at, x, bits in wanted),
+                    mode,
+                )
 
     def _round_trip_on_stack(self, width):
         frame, pushed, popped = self._frame(), temp(1, width, FLOAT), temp(0, width, FLOAT)

@@ -4,7 +4,7 @@ A builtin's code stands between two barriers. A barrier is a call of no instruct
 write all memory, and leaves it alone. A result crosses the second barrier in a register, which keeps its code alive.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -17,7 +17,7 @@ from tiler.abi.variadic import VariadicArguments
 from tiler.rtl.building import build, low_bits
 from tiler.rtl.graph import Block, Builtin, C, Goto, Procedure, Transfer, Value
 from tiler.rtl.simplify import simplify
-from tiler.rtl.terms import INTEGER, Term, assign, frame, memory, parallel
+from tiler.rtl.terms import INTEGER, Term, assign, frame, memory, number, parallel, temp
 from tiler.rtl.usage import usage
 from tiler.select.tiling.expander import Expander
 from tiler.support.diagnostics import error
@@ -99,6 +99,8 @@ class Builtins:
                 self._write(self.variadic.copy(*operands))
             case "va_arg":
                 self._next_argument(operands[0], builtin.width, results)
+            case "stack":
+                value = self._compute_on_stack(builtin.tiles, operands)
         if value is None:
             self._barrier(builtin)
         else:
@@ -106,6 +108,22 @@ class Builtins:
             self._write([assign(carrier, value)])
             self._barrier(builtin, units(carrier))
             self._write([assign(results[0].term, carrier)])
+
+    def _compute_on_stack(self, tiles: Sequence[str], addresses: list[Term]) -> Term | None:
+        outcome = None
+        for name in tiles:
+            if name.startswith("stack.branch."):
+                outcome = self.procedure.new_temp(self.word)
+                taken, missed = self.procedure.new_name(), self.procedure.new_name()
+                self._write([assign(outcome, number(1, self.word))])
+                self.expander.write_tile(name, {}, (taken, missed))
+                self.cursor.start(missed)
+                self._write([assign(outcome, number(0, self.word))])
+                self.cursor.fall_into(taken)
+            else:
+                takes_address = name.startswith(("push.", "store_pop."))
+                self.expander.write_tile(name, {temp(1, self.word): addresses.pop(0)} if takes_address else {})
+        return outcome
 
     def _write(self, statements: Iterable[Term]) -> None:
         for each in statements:

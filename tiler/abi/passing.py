@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from tiler.abi.pic import reachable_callee
 from tiler.abi.placement import Passed, Place, Placement, place, round_up
 from tiler.rtl.building import build
-from tiler.rtl.graph import Procedure, Value
+from tiler.rtl.graph import STACKED, Procedure, Value
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import FLOAT, INTEGER, Term, assign, mask, memory, number, parameter, slot_address, temp
@@ -36,6 +36,8 @@ def passed(values: Sequence[Value]) -> list[Passed]:
 
 def _passed(value: Value) -> Passed:
     size, alignment, members = value.aggregate or (0, 0, 1)
+    if value.kind == STACKED:
+        return Passed(8 * size, FLOAT)
     if not members:
         return Passed(8 * size, BLOCK, alignment=alignment)
     kind = value.kind if value.kind in (FLOAT, ADDRESS, RESULT_POINTER) else INTEGER
@@ -76,6 +78,7 @@ class Mover:
         self.word, self.big_endian = backend.storage.word, backend.storage.big_endian
         stack = self.conventions.register_stack
         self.stack_tops = stack.tops if stack else ()
+        self.stack_cells = stack.cells if stack else ()
 
     def copy(self, location: Term, value: Term, live: int = 0) -> list[Term]:
         if location in self.stack_tops:
@@ -100,12 +103,16 @@ class Mover:
         code: list[Term] = []
         moves: list[tuple[Term, Term]] = []
         for group, where in zip(grouped(values), placement.places):
+            if group[0].kind == STACKED:
+                continue
             parts = self._parts(group, where.registers, code)
             moves += zip(where.registers, parts)
             for location, part in self._in_memory(parts[len(where.registers) :], plus(stack, where.offset)):
                 code += self.copy(location, part)
             for registers in where.copies:
                 moves += zip(registers, self._parts(group, registers, code))
+        for depth, value in enumerate(reversed(self._stacked(values, placement))):
+            code += self._move_on_stack("push", depth, value.term, 0)
         # Registers are set last, which leaves them free for all else.
         live = 0
         for register, part in moves:
@@ -118,7 +125,15 @@ class Mover:
         code: list[Term] = []
         later: list[Term] = []
         live = units(*(register for where in placement.places for register in where.registers))
+        live &= ~units(*self.stack_cells)
+        for depth, value in reversed(list(enumerate(reversed(self._stacked(values, placement))))):
+            assert value.aggregate
+            address = slot_address(self.procedure.new_slot(value.aggregate.size, self.word // 8), self.word)
+            code += self._move_on_stack("store_pop", depth, address, live)
+            later += self.copy(value.term, address)
         for group, where in zip(grouped(values), placement.places):
+            if group[0].kind == STACKED:
+                continue
             if is_block(group[0]) and not where.by_reference:
                 saves, address = self._receive_block(where, plus(stack, where.offset), live)
                 code += saves
@@ -136,6 +151,17 @@ class Mover:
             for value, low_first in zip(group, members) if as_words else ():
                 later += self.copy(value.term, self._float_of(low_first, value.term.width))
         return code + later
+
+    def _stacked(self, values: Sequence[Value], placement: Placement) -> list[Value]:
+        """The results that travel in the cells of the register stack, from its top down."""
+        found = [(each, where) for (each, *_), where in zip(grouped(values), placement.places) if each.kind == STACKED]
+        if [where.registers for _, where in found] != [(cell,) for cell in self.stack_cells[: len(found)]]:
+            raise error(self.procedure.position, "the convention has too few cells of the register stack for results")
+        return [each for each, _ in found]
+
+    def _move_on_stack(self, tile: str, depth: int, address: Term, live: int) -> list[Term]:
+        name = f"{tile}.{self.stack_cells[0].width}.{depth}"
+        return self.expander.instantiate(name, {temp(1, self.word): address}, live)
 
     def extend_arguments(self, registers: Sequence[Term], stack: Term, live: int) -> tuple[list[Term], Term]:
         """Store registers just below the stack arguments. Gives the code, and where the arguments then start."""

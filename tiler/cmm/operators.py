@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from tiler.cmm.literals import Refusal
 from tiler.cmm.report import quoted
 from tiler.rtl import floats
-from tiler.rtl.operators import OPERATORS, apply, operator_named, type_fault
+from tiler.rtl.operators import OPERATORS, OPTIONAL, apply, operator_named, type_fault
 from tiler.rtl.terms import FALSE, ROUNDING_MODE, TRUE, Op, Term, make, number, private_op
 
 INFIX = {
@@ -18,7 +18,7 @@ PREFIX = {"-": "neg", "~": "com"}
 FLOAT_COMPARISON = private_op("fcmp")
 """Not an RTL operator. `expand_float_comparison` uses each operand twice, so that waits until they are simple."""
 
-_NOT_IN_THE_LANGUAGE = frozenset({"select", "concat", "mulh", "mulhu", "quotx", "remx", "divux", "modux"})
+_NOT_IN_THE_LANGUAGE = frozenset({"select", "concat", "mulh", "mulhu", "quotx", "remx", "divux", "modux"}) | OPTIONAL
 _SYNONYMS = {"gx": "zx", "quot_overflows": "div_overflows"}
 _CONSTANTS = {
     "true": TRUE,
@@ -79,7 +79,7 @@ def _checked(name: Op, spelling: str, operands: Sequence[Term], width: int) -> T
     if not width and operator.names_width:
         raise Refusal(f"%{spelling} must end in the width of its result, as in %{spelling}32")
     term = apply(name, *operands, width=width)
-    if fault := type_fault(term):
+    if fault := type_fault(term, floats.FRACTION_BITS):
         raise Refusal(f"%{spelling}{fault.removeprefix(name)}".replace("has 0 bits", "has a bool"))
     return operands[0] if name in ("sx", "zx", "lobits") and term.width == operands[0].width else term
 

@@ -26,6 +26,8 @@ Rename = Callable[[str], str]
 
 RESULT_ADDRESS = "result pointer"
 """The kind of the hidden argument that says where a structure is to be returned."""
+STACKED = "stacked"
+"""The kind of a result that travels on the register stack. It is an aggregate: the address of the float's bytes."""
 
 
 class Line(NamedTuple):
@@ -216,7 +218,7 @@ class Call(Invocation):
 
 Operation = Literal[
     "load", "store", "barrier", "fence", "alloca", "stack_save", "stack_restore", "frame_address", "return_address",
-    "va_start", "va_copy", "va_arg", "thread_local", "base",
+    "va_start", "va_copy", "va_arg", "thread_local", "base", "stack",
 ]  # fmt: skip
 
 
@@ -232,10 +234,12 @@ class Builtin(Call):
     va_start (list), va_copy (to, from), and va_arg (list) -> a value of `width` bits
     thread_local      -> this thread's address of the symbol in `callee`
     base              -> the address of `Procedure.base_label`, by way of the register in `callee`
+    stack             applies the stack machine's `tiles` (addresses) -> whether the branch among them was taken
     """
 
     operation: Operation
     width: int = 0
+    tiles: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

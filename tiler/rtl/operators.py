@@ -6,7 +6,7 @@ letter marks a value that is read as a float. Operators with no operands (`%true
 are numbers, so they are not here.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -34,6 +34,9 @@ class Operator(NamedTuple):
 
 
 OPERATORS: dict[Op, Operator] = {}
+
+OPTIONAL = frozenset({"clz", "ctz", "msb", "lsb", "bswap", "fshl", "fshr", "fma", "fmin", "fmax"})
+"""Operators that a machine need have no tile for. Their names are not reserved, and C-- does not have them."""
 
 COMMUTATIVE = frozenset({
     "add", "mul", "and", "or", "xor", "eq", "ne", "mulh", "mulhu", "mulx", "mulux", "fadd", "fmul", "addc", "carry",
@@ -104,6 +107,11 @@ def _field(lowest: int, size: int, width: int) -> int:
     return lowest
 
 
+def _highest_bit(x: int) -> int:
+    _require(x != 0, "the place of a set bit in zero")
+    return x.bit_length() - 1
+
+
 def _float_to_integer(n: int, m: int, x: int, mode: int) -> int:
     value = floats.to_integer(x, n, mode)
     if value is None or not _fits(value, m):
@@ -143,6 +151,13 @@ _define("shrl", "nn->n", lambda n, m, x, y: x >> _count(y, n), partial=True)
 _define("shra", "nn->n", lambda n, m, x, y: signed(x, n) >> _count(y, n), partial=True)
 _define("rotl", "nn->n", lambda n, m, x, y: x << _count(y, n) | x >> (n - y), partial=True)
 _define("rotr", "nn->n", lambda n, m, x, y: x >> _count(y, n) | x << (n - y), partial=True)
+_define("fshl", "nnn->n", lambda n, m, high, low, count: (high << n | low) << count % n >> n)
+_define("fshr", "nnn->n", lambda n, m, high, low, count: (high << n | low) >> count % n)
+_define("clz", "n->n", lambda n, m, x: n - x.bit_length())
+_define("ctz", "n->n", lambda n, m, x: _highest_bit(x & -x) if x else n)
+_define("msb", "n->n", lambda n, m, x: _highest_bit(x), partial=True)
+_define("lsb", "n->n", lambda n, m, x: _highest_bit(x & -x), partial=True)
+_define("bswap", "n->n", lambda n, m, x: int.from_bytes(x.to_bytes(n // 8, "little"), "big"))
 
 _define("sx", "n->m", lambda n, m, x: signed(x, n))
 _define("zx", "n->m", lambda n, m, x: x)
@@ -185,6 +200,9 @@ _define("fsub", "NN2->N", lambda n, m, x, y, mode: floats.add(x, y ^ floats.sign
 _define("fmul", "NN2->N", lambda n, m, x, y, mode: floats.multiply(x, y, n, mode))
 _define("fdiv", "NN2->N", lambda n, m, x, y, mode: floats.divide(x, y, n, mode))
 _define("fsqrt", "N2->N", lambda n, m, x, mode: floats.square_root(x, n, mode))
+_define("fma", "NNN2->N", lambda n, m, x, y, z, mode: floats.multiply_add(x, y, z, n, mode))
+_define("fmin", "NN->N", lambda n, m, x, y: floats.extremum(min, x, y, n))
+_define("fmax", "NN->N", lambda n, m, x, y: floats.extremum(max, x, y, n))
 _define("fneg", "N->N", lambda n, m, x: x ^ floats.sign_bit(n))
 _define("fabs", "N->N", lambda n, m, x: x & ~floats.sign_bit(n))
 _define("f2f", "N2->M", lambda n, m, x, mode: floats.convert(x, n, m, mode))
@@ -225,7 +243,7 @@ def apply(name: Op, *args: Term, width: int = 0) -> Term:
     return make(name, letter_width(operator.result, n, m), args)
 
 
-def type_fault(term: Term) -> str | None:
+def type_fault(term: Term, float_widths: Container[int] = floats.PRECISION) -> str | None:
     """Why an application does not fit its operator's signature, if it does not."""
     operator = OPERATORS[term.op]
     if len(term.args) != len(operator.operands):
@@ -238,8 +256,10 @@ def type_fault(term: Term) -> str | None:
             return f"{term.op} needs a bit vector where it has a bool"
         if width != wanted:
             return f"{term.op} needs {f'{wanted} bits' if wanted else 'a bool'} where it has {width} bits"
-        if letter.isupper() and width not in floats.FRACTION_BITS:
+        if letter.isupper() and width not in float_widths:
             return f"{term.op} needs a float of 32 or 64 bits where it has {width} bits"
+    if term.op == "bswap" and n % 8:
+        return f"bswap needs whole bytes where it has {n} bits"
     if term.op in ("sx", "zx") and m < n:
         return f"{term.op} cannot narrow {n} bits to {m}"
     if term.op in ("lobits", "bitExtract", "bitInsert") and m > n:

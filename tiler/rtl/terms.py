@@ -33,6 +33,7 @@ Op = Literal[
     "add", "sub", "mul", "neg", "mulx", "mulux", "mulh", "mulhu", "addc", "subb", "carry", "borrow",
     "quot", "rem", "div", "mod", "divu", "modu", "quotx", "remx", "divux", "modux",
     "and", "or", "xor", "com", "popcnt", "shl", "shrl", "shra", "rotl", "rotr",
+    "clz", "ctz", "msb", "lsb", "bswap", "fshl", "fshr", "fma", "fmin", "fmax",
     "sx", "zx", "lobits", "concat", "bitExtract", "bitInsert",
     "eq", "ne", "lt", "le", "gt", "ge", "ltu", "leu", "gtu", "geu",
     "add_overflows", "sub_overflows", "mul_overflows", "mulu_overflows", "div_overflows",

@@ -44,12 +44,20 @@ class Rounding:
 
 @dataclass(frozen=True)
 class RegisterStack:
-    """A stack of floats, of which conventions use only the top."""
+    """A stack of floats, of which tiles and conventions use at most the top two."""
 
     tops: tuple[Term, ...]
-    """The top, at each width."""
+    """The top, at each width that the float bank has too."""
     pointer: Term
     """A push subtracts one from it and a pop adds one."""
+    cells: tuple[Term, ...] = ()
+    """The top and the one beneath it, in the extended format, if the machine computes on the stack."""
+    mode: Term | None = None
+    """The rounding mode that it then obeys."""
+
+    @property
+    def registers(self) -> tuple[Term, ...]:
+        return self.tops + self.cells
 
 
 @dataclass(frozen=True)
@@ -162,6 +170,12 @@ class Conventions:
     @property
     def roundings(self) -> tuple[Rounding, ...]:
         return (self.rounding, *self.other_roundings) if self.rounding else ()
+
+    @property
+    def stack_rounding(self) -> Rounding | None:
+        """The field that holds the register stack's mode."""
+        mode = self.register_stack and self.register_stack.mode
+        return next((each for each in self.roundings if mode and leaves(mode, "register") == [each.register]), None)
 
     @cached_property
     def banks(self) -> dict[str, str]:

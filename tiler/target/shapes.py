@@ -4,10 +4,10 @@ Temporary 0 is the result and the others are the operands, numbered from the lef
 temporary is one word wide. Names end in the widths that tell tiles apart: `fadd.64`, `f2i.64.32`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
 from tiler.rtl import floats
-from tiler.rtl.operators import MIRRORED, OPERATORS, apply
+from tiler.rtl.operators import MIRRORED, OPERATORS, OPTIONAL, apply, type_fault
 from tiler.rtl.terms import (
     FLOAT,
     Op,
@@ -24,7 +24,7 @@ from tiler.rtl.terms import (
     temp,
     undefined,
 )
-from tiler.target.conventions import Conventions
+from tiler.target.conventions import Conventions, RegisterStack
 
 Shapes = Iterator[tuple[str, Term]]
 
@@ -34,9 +34,12 @@ NUMBER, ADDRESS, TARGET = "number", "address", "target"
 LARGEST_ADDEND = 2**15 - 1
 """The largest offset in an address. Some object formats keep it in the instruction's own immediate field."""
 
+STACK_INTEGER = 64
+"""The width of the integers that a register stack converts."""
 
-def tile_shapes(word: int, conventions: Conventions) -> dict[str, Term]:
-    """The specification of each tile, by name."""
+
+def tile_shapes(word: int, conventions: Conventions, found: Container[str] = ()) -> dict[str, Term]:
+    """The specification of each tile, by name. An optional one is included only if it is among those `found`."""
     return dict(
         (
             *_data(word),
@@ -46,8 +49,28 @@ def tile_shapes(word: int, conventions: Conventions) -> dict[str, Term]:
             *_float_data(word, conventions),
             *_float_arithmetic(word, conventions),
             *_special_registers(word, conventions),
+            *(_stack_machine(word, conventions.register_stack) if conventions.register_stack else ()),
+            *(each for each in optional_shapes(word, conventions) if each[0] in found),
         )
     )
+
+
+def optional_shapes(word: int, conventions: Conventions) -> Shapes:
+    """The tiles that the compiler uses if they are there."""
+    result, *words = _words(word, 4)
+    for name, operator in OPERATORS.items():
+        if name in OPTIONAL and operator.result == "n":
+            if type_fault(value := apply(name, *words[: len(operator.operands)])) is None:
+                yield name, assign(result, value)
+        elif name in OPTIONAL:
+            for width in conventions.float_widths:
+                letters = enumerate(operator.operands, 1)
+                operands = (temp(at, width, FLOAT) if letter == "N" else _mode(conventions) for at, letter in letters)
+                yield f"{name}.{width}", assign(temp(0, width, FLOAT), apply(name, *operands))
+
+
+def _mode(conventions: Conventions) -> Term:
+    return conventions.rounding.mode if conventions.rounding else number(floats.NEAREST, 2)
 
 
 def _words(word: int, count: int) -> list[Term]:
@@ -55,7 +78,8 @@ def _words(word: int, count: int) -> list[Term]:
 
 
 def _with_signature(*signatures: str) -> list[Op]:
-    return [name for name, each in OPERATORS.items() if f"{each.operands}->{each.result}" in signatures]
+    required = (each for each in OPERATORS.values() if each.name not in OPTIONAL)
+    return [each.name for each in required if f"{each.operands}->{each.result}" in signatures]
 
 
 def _data(word: int) -> Shapes:
@@ -134,7 +158,7 @@ def _float_data(word: int, conventions: Conventions) -> Shapes:
 
 
 def _float_arithmetic(word: int, conventions: Conventions) -> Shapes:
-    mode = conventions.rounding.mode if conventions.rounding else number(floats.NEAREST, 2)
+    mode = _mode(conventions)
     for width in conventions.float_widths:
         result, x, y = (temp(index, width, FLOAT) for index in range(3))
         for signature, operands in (("N->N", [x]), ("N2->N", [x, mode]), ("NN2->N", [x, y, mode])):
@@ -165,10 +189,37 @@ def _special_registers(word: int, conventions: Conventions) -> Shapes:
         if count and conventions.bank_of(count) is None:
             for value in range(1 << count.width):
                 yield f"set.{count.register.name}.{value}", assign(count, number(value, count.width))
-    if stack := conventions.register_stack:
-        pointer = stack.pointer
-        pushed, popped = (effect(pointer, apply("add", pointer, number(step, pointer.width))) for step in (-1, 1))
-        for top in stack.tops:
-            yield f"push.{top.width}", parallel([effect(top, temp(1, top.width, FLOAT)), pushed])
-            emptied = effect(top, undefined(top.width))
-            yield f"pop.{top.width}", parallel([effect(temp(0, top.width, FLOAT), top), popped, emptied])
+
+
+def _stack_machine(word: int, stack: RegisterStack) -> Shapes:
+    """After figure 5.5 of Dias's dissertation. A last number in a name says how many values lie beneath."""
+    pointer = stack.pointer
+    pushed, popped = (effect(pointer, apply("add", pointer, number(step, pointer.width))) for step in (-1, 1))
+    lost = [effect(each, undefined(each.width)) for each in stack.cells]
+    for top in stack.tops:
+        yield f"push.{top.width}", parallel([effect(top, temp(1, top.width, FLOAT)), pushed, *lost[1:]])
+        emptied = effect(top, undefined(top.width))
+        yield f"pop.{top.width}", parallel([effect(temp(0, top.width, FLOAT), top), popped, emptied, *lost[1:]])
+    if not stack.mode:
+        return
+    (top, second), mode, exact = stack.cells, stack.mode, number(floats.NEAREST, 2)
+    address, wide = temp(1, word), top.width
+    conversions: list[tuple[Op, Op, int]] = [("f2f", "f2f", 32), ("f2f", "f2f", 64), ("i2f", "f2i", STACK_INTEGER)]
+    loads, stores = {str(wide): memory(address, wide)}, {str(wide): top}
+    for inward, outward, width in conversions:
+        loads[f"{inward}.{width}"] = apply(inward, memory(address, width), exact, width=wide)
+        stores[f"{outward}.{width}"] = apply(outward, top, mode, width=width)
+    for depth, (sunk, risen) in enumerate([(lost[1], lost[0]), (effect(second, top), effect(top, second))]):
+        for name, value in loads.items():
+            yield f"push.{name}.{depth}", parallel([effect(top, value), sunk, pushed])
+        for name, value in stores.items():
+            stored = effect(memory(address, value.width), value)
+            yield f"store_pop.{name}.{depth}", parallel([stored, risen, lost[1], popped])
+        yield f"drop.{depth}", parallel([popped, risen, lost[1]])
+    for signature, operands in (("N->N", [top]), ("N2->N", [top, mode])):
+        for name in _with_signature(signature):
+            yield f"stack.{name}", assign(top, apply(name, *operands))
+    for name in _with_signature("NN2->N"):
+        yield f"stack.{name}", parallel([effect(top, apply(name, second, top, mode)), lost[1], popped])
+    for name in _with_signature("NN->b"):
+        yield f"stack.branch.{name}", goto(parameter(TARGET, word), apply(name, top, second))

@@ -185,7 +185,7 @@ def _bank(line: Setting, conventions: Conventions) -> str:
     stack = conventions.register_stack
     banks = set()
     for each in line.value:
-        bank = FLOAT if stack and each in stack.tops else conventions.bank_of(each)
+        bank = FLOAT if stack and each in stack.registers else conventions.bank_of(each)
         if bank is None:
             message = f"{each} is in no bank; list its space in `integer_registers` or `float_registers`"
             raise Fault(message, line.position)

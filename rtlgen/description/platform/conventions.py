@@ -46,6 +46,12 @@ def _as_field(value: Value) -> Term:
     return value
 
 
+def _as_mode(value: Value) -> Term:
+    if not isinstance(value, Term) or value.width != 2:
+        raise mismatch("a rounding mode of 2 bits", value)
+    return value
+
+
 _KEYS = {
     "stack_pointer": Key(one(as_register)),
     "stack_alignment": Key(one(as_alignment)),
@@ -63,7 +69,7 @@ _KEYS = {
     "rounding": Key(
         one(_as_field), {"codes": lambda values: tuple(map(as_integer, flatten(values)))}, ["codes"], repeats=True
     ),
-    "register_stack": Key(as_registers, {"pointer": one(as_register)}, ["pointer"]),
+    "register_stack": Key(as_registers, {"pointer": one(as_register), "mode": one(_as_mode)}, ["pointer"]),
     "preamble": Key(lambda values: tuple(map(as_string, flatten(values))), repeats=True),
     "fence": Key(one(as_string)),
     "code_alignment": Key(one(as_alignment)),
@@ -159,7 +165,7 @@ class ConventionsBuilder:
     def _spare_lone_registers(self, conventions: Conventions) -> tuple[Term, ...]:
         stack, link = conventions.register_stack, conventions.return_address
         banked = (each for bank in conventions.allocatable.values() for each in bank)
-        taken = conventions.always_live | units(*banked, *(stack.tops if stack else ()), *([link] if link else []))
+        taken = conventions.always_live | units(*banked, *(stack.registers if stack else ()), *([link] if link else []))
         registers = self._evaluator.registers
         lone = (registers.spaces[name].registers[0] for name, each in registers.declared.items() if each.is_lone)
         return tuple(each for each in lone if not units(each) & taken)
@@ -168,7 +174,7 @@ class ConventionsBuilder:
         word, link = self._evaluator.word, conventions.return_address
         integers, reals = conventions.allocatable[INTEGER], conventions.allocatable[FLOAT]
         banked = units(*integers, *reals)
-        controls = [each.register for each in conventions.roundings]
+        controls, stack = [each.register for each in conventions.roundings], conventions.register_stack
         rules = [
             ("rounding", len(set(controls)) == len(controls), "each `rounding` must be in a register of its own"),
             ("stack_pointer", conventions.stack_pointer.width == word, f"the stack pointer must have {word} bits"),
@@ -192,6 +198,11 @@ class ConventionsBuilder:
                 not units(*conventions.scratch) & (banked | conventions.always_live),
                 "a scratch register cannot be allocatable, the stack pointer or the rounding register",
             ),
+            (
+                "register_stack",
+                not (stack and stack.mode) or conventions.stack_rounding,
+                "the `mode` must come from one register that `rounding` names",
+            ),
             ("stack_alignment", conventions.stack_alignment * 8 >= word, "the stack is aligned to at least a word"),
             ("linkage_area", conventions.linkage_area * 8 % word == 0, "the linkage area is a whole number of words"),
             ("back_chain", conventions.linkage_area or not conventions.back_chain, "this needs a `linkage_area`"),
@@ -214,7 +225,10 @@ def _rounding(setting: Setting) -> Rounding:
 
 
 def _register_stack(setting: Setting) -> RegisterStack:
-    widths = sorted(each.width for each in setting.value)
-    if widths not in ([32], [64], [32, 64]):
+    cells = tuple(each for each in setting.value if each.width == floats.EXTENDED)
+    tops, mode = tuple(each for each in setting.value if each not in cells), setting.options.get("mode")
+    if sorted(each.width for each in tops) not in ([32], [64], [32, 64]) and (tops or not cells):
         raise Fault("a register stack has one top of 32 bits, one of 64, or both")
-    return RegisterStack(setting.value, setting.options["pointer"])
+    if (cells or mode) and not (len(set(cells)) == len(cells) == 2 and mode):
+        raise Fault(f"a register stack that computes needs two registers of {floats.EXTENDED} bits, and a `mode`")
+    return RegisterStack(tops, setting.options["pointer"], cells, mode)

@@ -111,3 +111,11 @@ def test_rounding_mode_is_found_in_conventions_that_come_later():
     mode = found.conventions.rounding.mode
     assert found.instructions[0].effects[0].args[1].args[2] is mode
     assert [evaluate(mode, lambda leaf, code=code: code << 22 | 5) for code in (0, 2, 1, 3)] == [0, 1, 2, 3]
+
+
+def test_a_description_may_take_the_name_of_an_optional_operator():
+    def at_five(declarations):
+        (effect,) = instruction('"op {rd} {ra}" is rd := clz(ra)', declarations).effects
+        return evaluate(effect.args[1], lambda _: 5)
+
+    assert (at_five(""), at_five("let lsb = 3\nrtlop clz(a : 32 bits) is a + lsb")) == (29, 8)

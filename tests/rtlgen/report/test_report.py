@@ -50,7 +50,7 @@ class Page(HTMLParser):
 def test_the_page_shows_the_whole_back_end_and_loads_nothing(target):
     built = backend(target)
     page = Page(report_page(built))
-    shapes = tile_shapes(built.storage.word, built.conventions)
+    shapes = tile_shapes(built.storage.word, built.conventions, built.tiles)
     assert page.texts(".//table[@class='tiles']/tbody/tr/th/data") == list(shapes)
     assert len(page.texts(".//span[@class='badge proved']")) == len(built.tiles)
     assert len(page.texts(".//table[@class='grid']/tbody/tr")) == len(built.summary.location_sets)

@@ -13,6 +13,7 @@ from tiler.abi.frame_layout import lay_out_frame
 from tiler.allocate.allocator import allocate
 from tiler.emit.assembly import procedure_text, unit_text
 from tiler.emit.branch_relaxation import relax_branches
+from tiler.rtl.operators import OPTIONAL
 from tiler.rtl.terms import Term, leaves, number, substitute, symbol
 from tiler.select.tiling.instantiation import fold_constants
 from tiler.target.shapes import NUMBER, tile_shapes
@@ -21,7 +22,7 @@ pytestmark = pytest.mark.parametrize("target", shipped_names())
 
 
 def shapes(target):
-    return tile_shapes(backend(target).storage.word, backend(target).conventions)
+    return tile_shapes(backend(target).storage.word, backend(target).conventions, backend(target).tiles)
 
 
 def test_every_tile_is_found(target):
@@ -61,3 +62,10 @@ def test_every_tile_runs(target, long, tmp_path):
     jobs = [each.job for each in trials.trials]
     outcomes = run_jobs(machine, unit_text(unit, machine, texts), len(texts), jobs, tmp_path)
     assert {each.tile: each.job for each, outcome in zip(trials.trials, outcomes) if not each.holds(outcome)} == {}
+
+
+def test_optional_tiles_are_found_where_an_instruction_serves(target):
+    x86, fused = {"msb", "lsb", "bswap", "fshl", "fshr"}, {"fma.32", "fma.64"}
+    extrema = {"fmin.32", "fmin.64", "fmax.32", "fmax.64"}
+    wanted = {"x86": x86, "x86_64": x86, "arm": {"clz", "bswap"}, "ppc": {"clz", *fused}, "riscv64": fused | extrema}
+    assert {name for name in backend(target).tiles if name.partition(".")[0] in OPTIONAL} == wanted[target]

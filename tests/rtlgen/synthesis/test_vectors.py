@@ -15,7 +15,7 @@ from tiler.rtl.terms import number, variable
 def terms(width):
     x, y = variable("x", width), variable("y", width)
     for name, operator in OPERATORS.items():
-        if operator.operands in ("n", "nn") and not operator.names_width:
+        if operator.operands in ("n", "nn") and not operator.names_width and (name != "bswap" or width % 8 == 0):
             yield apply(name, *(x, y)[: len(operator.operands)])
     low, less, same = apply("lobits", x, width=width // 2), apply("ltu", y, number(width, width)), apply("eq", x, y)
     shifted = apply("shl", x, y)

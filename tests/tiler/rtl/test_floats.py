@@ -37,3 +37,14 @@ def test_each_rounding_mode(value, results):
 
 def test_an_exact_zero_sum_is_negative_only_when_rounding_down():
     assert [floats.add(bits(1.0), bits(-1.0), 64, mode) for mode in range(4)] == [0, 1 << 63, 0, 0]
+
+
+def test_the_extended_format_spells_out_its_leading_bit():
+    one, least_normal = 0x3FFF_8000000000000000, 0x0001_8000000000000000
+    assert floats.divide(one, floats.from_rational(Fraction(3), 80), 80, floats.NEAREST) == 0x3FFD_AAAAAAAAAAAAAAAB
+    assert floats.from_rational(Fraction(2**64 - 1), 80) == 0x403E_FFFFFFFFFFFFFFFF
+    assert floats.from_rational(Fraction(2**65 - 1), 80) == 0x4040_8000000000000000
+    assert floats.add(2**63 - 1, 1, 80, floats.NEAREST) == least_normal
+    assert floats.compare(2**63, least_normal, 80) == floats.EQUAL
+    assert floats.compare(one - 2**62, one, 80) == floats.UNORDERED
+    assert floats.from_rational(Fraction(2**16384), 80, floats.ZERO) == 0x7FFE_FFFFFFFFFFFFFFFF

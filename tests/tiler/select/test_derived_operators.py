@@ -11,7 +11,7 @@ from rtlgen.proof.laws import prove_law
 from rtlgen.search.sampling import agree
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import number, variable
-from tiler.select.widening import derived
+from tiler.select.widening import bits, derived
 
 BINARY = ("mulh", "mulhu", "div", "mod", "rotl", "rotr", "mulx", "mulux")
 OVERFLOWS = ("add_overflows", "sub_overflows", "mul_overflows", "mulu_overflows", "div_overflows")
@@ -88,6 +88,27 @@ def test_long_multiplication_is_proved_over_the_integers(width):
     solver.add(*(z3.And(each >= 0, each <= (base - 1) ** 2) for each in products.values()))
     solver.add(value(derived.reduce(FILLED, apply("mulhu", x, y))) != exact / base**2)
     assert solver.check() == z3.unsat
+
+
+@pytest.mark.parametrize("tiles", [(), ("clz", "bswap"), ("msb", "lsb")])
+@pytest.mark.parametrize("width", [1, 5, 8, 16, 24, 32, 64])
+def test_bit_counts_swaps_and_funnel_shifts_are_proved(width, tiles):
+    """For a word of 16 bits, and for one as wide as the operands."""
+    x, y, count = (variable(name, width) for name in ("x", "y", "count"))
+    terms = [apply(op, x) for op in ("clz", "ctz", "msb", "lsb", "bswap") if op != "bswap" or width % 8 == 0]
+    counts = [] if tiles else [number(0, width), number(3, width), *([count] if width <= 16 else [])]
+    terms += [apply(op, x, y, each) for op in ("fshl", "fshr") for each in counts]
+    for word in {16, max(width, 16)} - {24}:
+        widener = SimpleNamespace(
+            share=lambda term: term,
+            container=lambda n, word=word: word << ((n - 1) // word).bit_length(),
+            width=word,
+            backend=SimpleNamespace(tiles=tiles),
+        )
+        laws = [
+            Law("", None, bits.reduce(widener, term), term) for term in terms if width != word or term.op not in tiles
+        ]
+        assert [str(law.result) for law in laws if not prove_law(law).proved] == []
 
 
 def test_a_damaged_definition_is_refuted(monkeypatch):

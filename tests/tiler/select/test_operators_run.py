@@ -67,13 +67,15 @@ def check(cases, target, every_level, folder):
 
 
 def is_too_wide(term):
-    """Libraries divide at 64 bits and no more."""
+    """Division at over 64 bits is tested from LLVM IR."""
     return any(arg.width > 64 for part in subterms(term) for arg in part.args)
 
 
 def test_each_operator_at_each_width(target, long, tmp_path):
     settings = ((1, 2, 8, 16, 23, 32, 52, 64), 100, 4) if long else ((8, 32, 64), 20, 1)
-    cases = [case for name in OPERATORS for case in operator_cases(name, *settings)]
+    # Where these have no tile, front ends call the C library or compare.
+    lacking = [name for name in ("fma", "fmin", "fmax") if f"{name}.64" not in backend(target).tiles]
+    cases = [case for name in OPERATORS if name not in lacking for case in operator_cases(name, *settings)]
     check([case for case in cases if not is_too_wide(case.term)], target, long, tmp_path)
 
 

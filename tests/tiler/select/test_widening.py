@@ -60,7 +60,10 @@ def machine(word, big_endian=False):
     storage = Storage(word, big_endian, {})
     # The costs make the widener prefer zeros at one width, and signs at the others.
     dear = ("sx.8", "zx.16", "zx.32")
-    shapes = tile_shapes(word, conventions)
+    # Each word has other optional tiles, so that every way round a missing one is taken.
+    integers = {16: (), 32: ("clz", "bswap", "fshl", "fshr"), 64: ("msb", "lsb", "ctz")}[word]
+    reals = [f"{op}.{width}" for op in ("fma", "fmin", "fmax") for width in (32, 64)]
+    shapes = tile_shapes(word, conventions, {*integers, *reals})
     tiles = {name: SimpleNamespace(specification=shape, cost=1 + (name in dear)) for name, shape in shapes.items()}
     return SimpleNamespace(name="imagined", storage=storage, conventions=conventions, tiles=tiles)
 
@@ -166,7 +169,7 @@ class State:
             return leaving.target
         if isinstance(leaving, Branch):
             return leaving.if_true if self.value(leaving.condition) else leaving.if_false
-        (routine,) = (each for each in self.backend.conventions.library if each.symbol == leaving.callee.value)
+        (routine,) = (each for each in self.backend.conventions.library if each.symbol == leaving.callee.name)
         half = len(leaving.arguments) // 2
         operands = {"x": self.join(leaving.arguments[:half]), "y": self.join(leaving.arguments[half:])}
         result = evaluate(routine.meaning, lambda leaf: operands[leaf.value])

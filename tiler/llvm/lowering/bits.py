@@ -4,31 +4,27 @@ from collections.abc import Callable
 from functools import partial
 
 from tiler.llvm.lowering.emitter import Emitter
-from tiler.llvm.lowering.integers import holds, limit, regroup, resize, select
+from tiler.llvm.lowering.integers import ONE, holds, limit, resize, select
 from tiler.llvm.types import Refusal
 from tiler.rtl.building import build, low_bits, sign_mask
-from tiler.rtl.terms import Op, Term, mask, number
+from tiler.rtl.terms import Op, Term, mask
 
 
-def leading_zeros(emitter: Emitter, x: Term, *_: Term) -> Term:
-    for step in range((x.width - 1).bit_length()):
-        x = emitter.saved(build("or", x, build("shrl", x, 1 << step)))
-    return build("popcnt", build("com", x))
-
-
-def _trailing_zeros(emitter: Emitter, x: Term, *_: Term) -> Term:
-    return build("popcnt", build("and", build("com", x), build("sub", x, 1)))
+def _leading_zeros(emitter: Emitter, x: Term, is_nonzero: Term) -> Term:
+    if is_nonzero is ONE and x.width.bit_count() == 1 and "clz" not in emitter.backend.tiles:
+        return build("xor", build("msb", x), x.width - 1)
+    return build("clz", x)
 
 
 def _swap_bytes(emitter: Emitter, x: Term) -> Term:
     if x.width % 8:
         raise Refusal(f"{x.width} bits are not a whole number of bytes")
-    return regroup(regroup([x], 8, False), x.width, True)[0]
+    return build("bswap", x)
 
 
 def _reverse_bits(emitter: Emitter, x: Term) -> Term:
     width = x.width + -x.width % 8
-    whole = emitter.saved(_swap_bytes(emitter, emitter.saved(resize(x, width))))
+    whole = emitter.saved(build("bswap", resize(x, width)))
     for distance, byte in ((4, 0x0F), (2, 0x33), (1, 0x55)):
         low = mask(width) // 0xFF * byte
         up, down = build("shl", build("and", whole, low), distance), build("and", build("shrl", whole, distance), low)
@@ -36,21 +32,10 @@ def _reverse_bits(emitter: Emitter, x: Term) -> Term:
     return low_bits(build("shrl", whole, width - x.width), x.width)
 
 
-def _funnel_shift(is_left: bool, emitter: Emitter, high: Term, low: Term, count: Term) -> Term:
-    width = high.width
-    if width == 1:
-        return high if is_left else low
-    count = emitter.saved(build("and", count, width - 1) if width.bit_count() == 1 else build("modu", count, width))
-    if high is low:
-        return build("rotl" if is_left else "rotr", high, count)
-    if count.op == "number" and count.value:
-        up = count.value if is_left else width - count.value
-        return build("or", build("shl", high, up), build("shrl", low, width - up))
-    # Two steps, since a count of zero would otherwise ask for a shift by the whole width.
-    rest = build("sub", number(width - 1, width), count)
-    if is_left:
-        return build("or", build("shl", high, count), build("shrl", build("shrl", low, 1), rest))
-    return build("or", build("shl", build("shl", high, 1), rest), build("shrl", low, count))
+def _funnel_shift(op: Op, emitter: Emitter, high: Term, low: Term, count: Term) -> Term:
+    if high is low and high.width.bit_count() == 1:
+        return build("rotl" if op == "fshl" else "rotr", high, build("and", count, high.width - 1))
+    return build(op, high, low, count)
 
 
 def _absolute(emitter: Emitter, x: Term, *_: Term) -> Term:
@@ -94,12 +79,12 @@ OVERFLOWING = ("uadd", "usub", *_OVERFLOW_TESTS)
 
 INTRINSICS: dict[str, tuple[str, Callable[..., Term]]] = {
     "ctpop": ("n", lambda emitter, x: build("popcnt", x)),
-    "ctlz": ("n1", leading_zeros),
-    "cttz": ("n1", _trailing_zeros),
+    "ctlz": ("n1", _leading_zeros),
+    "cttz": ("n1", lambda emitter, x, is_nonzero: build("lsb" if is_nonzero is ONE else "ctz", x)),
     "bswap": ("n", _swap_bytes),
     "bitreverse": ("n", _reverse_bits),
-    "fshl": ("nnn", partial(_funnel_shift, True)),
-    "fshr": ("nnn", partial(_funnel_shift, False)),
+    "fshl": ("nnn", partial(_funnel_shift, "fshl")),
+    "fshr": ("nnn", partial(_funnel_shift, "fshr")),
     "abs": ("n1", _absolute),
     "smin": ("nn", partial(_extremum, "lt")),
     "smax": ("nn", partial(_extremum, "gt")),

@@ -3,7 +3,7 @@
 from fractions import Fraction
 from functools import partial
 
-from tiler.llvm.lowering import bits, integers
+from tiler.llvm.lowering import integers
 from tiler.llvm.lowering.emitter import Emitter
 from tiler.llvm.lowering.integers import holds, opposite, resize
 from tiler.llvm.types import (
@@ -97,13 +97,13 @@ def _pair(emitter: Emitter, larger: Term, smaller: Term) -> Term:
 def negate(emitter: Emitter, of: Type, x: Term) -> Term:
     if of is DOUBLE_DOUBLE:
         return _pair(emitter, *(apply("fneg", each) for each in _doubles(emitter, x)))
-    return apply("fneg", x) if of in (FLOAT, DOUBLE) else build("xor", x, floats.sign_bit(of.bits))
+    return apply("fneg", x) if of.bits in floats.PRECISION else build("xor", x, floats.sign_bit(of.bits))
 
 
 def magnitude(emitter: Emitter, of: Type, x: Term) -> Term:
     if of is DOUBLE_DOUBLE:
         return copy_sign(emitter, of, x, number(0, of.bits))
-    return apply("fabs", x) if of in (FLOAT, DOUBLE) else build("and", x, mask(of.bits - 1))
+    return apply("fabs", x) if of.bits in floats.PRECISION else build("and", x, mask(of.bits - 1))
 
 
 def copy_sign(emitter: Emitter, of: Type, x: Term, y: Term) -> Term:
@@ -135,6 +135,9 @@ def is_in_classes(emitter: Emitter, of: Type, x: Term, classes: int) -> Term:
 
 def extremum(emitter: Emitter, predicate: str, of: Type, x: Term, y: Term) -> Term:
     """The second if it compares so with the first, or if that is a NaN."""
+    op: Op = "fmin" if predicate == "olt" else "fmax"
+    if f"{op}.{of.bits}" in emitter.backend.tiles:
+        return apply(op, x, y)
     x, y = emitter.saved(x, of), emitter.saved(y, of)
     takes_second = build("or", compare(emitter, predicate, of, y, x), compare(emitter, "uno", of, x, x))
     return emitter.select(of, takes_second, y, x)
@@ -211,7 +214,7 @@ def _from_long_integer(emitter: Emitter, of: Type, x: Term) -> Term:
         if of is EXTENDED:
             upper = apply("fmul", unsigned(high), _power_of_two(64, of), ROUNDING_MODE)
             return apply("fadd", upper, unsigned(low), ROUNDING_MODE)
-        spare = emitter.saved(bits.leading_zeros(emitter, high))
+        spare = emitter.saved(build("clz", high))
         top = low_bits(build("shrl", build("shl", x, resize(spare, 128)), 64), 64)
         sticky = resize(holds("ne", build("shl", low, spare), 0), 64)
         half_scale = unsigned(build("shrl", number(1 << 63, 64), spare))

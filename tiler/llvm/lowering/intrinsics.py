@@ -12,7 +12,7 @@ from tiler.llvm.types import BIT, BYTE, INT32, POINTER, VOID, Refusal, Type, Uns
 from tiler.rtl.building import build
 from tiler.rtl.graph import Operation
 from tiler.rtl.operators import apply
-from tiler.rtl.terms import ROUNDING_MODE, Term, mask, number
+from tiler.rtl.terms import ROUNDING_MODE, Op, Term, mask, number
 
 Operands = Sequence[Sequence[Term]]
 
@@ -32,6 +32,8 @@ _MATHEMATICAL = {
     "pow": "nn", "atan2": "nn", "fma": "nnn", "ldexp": "ni",
 }  # fmt: skip
 """Functions of the C library by the same names. In a signature, `n` is the result's type and `i` any integer's."""
+_OPERATORS: dict[str, Op] = {"sqrt": "fsqrt", "fma": "fma"}
+"""Those of them that a tile may do."""
 _ROUNDINGS = ("lround", "llround", "lrint", "llrint")
 _BUILTINS: dict[str, tuple[Operation, Type, int]] = {
     "va_start": ("va_start", VOID, 1),
@@ -130,8 +132,9 @@ class _Intrinsic:
 
     def _mathematical(self, name: str, of: Type, *operands: Term) -> Term:
         floats.check_format(of)
-        if name == "sqrt" and f"fsqrt.{of.bits}" in self.emitter.backend.tiles:
-            return apply("fsqrt", *operands, ROUNDING_MODE)
+        op = _OPERATORS.get(name)
+        if op and (f"stack.{op}" if of is types.EXTENDED else f"{op}.{of.bits}") in self.emitter.backend.tiles:
+            return apply(op, *operands, ROUNDING_MODE)
         typed = zip((each.lane for each in self.types), operands)
         return self.emitter.routine(floats.library_name(self.emitter, name, of), of, *typed)
 

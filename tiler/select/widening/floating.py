@@ -61,7 +61,7 @@ def _is_exact(term: Term) -> bool:
 def _operation(widener: Widener, term: Term) -> Term:
     op, operand, hardware = term.op, term.args[0], widener.covering.mode
     if not _rounds(term):
-        return with_args(term, (widen(widener, operand),))
+        return with_args(term, tuple(widen(widener, arg) for arg in term.args))
     if not (_is_exact(term) or rounding.is_hardware_mode(widener, term.args[-1])):
         return _in_other_mode(widener, term)
     if op == "f2f" and operand.width == term.width:

@@ -2,12 +2,12 @@
 
 from tiler.rtl.building import build, low_bits
 from tiler.rtl.graph import Branch
-from tiler.rtl.operators import MIRRORED, apply
+from tiler.rtl.operators import MIRRORED, OPTIONAL, apply
 from tiler.rtl.terms import FLOAT, INTEGER, ROUNDING_MODE, Term, assign, number, with_args
 from tiler.rtl.usage import usage
 from tiler.select.tiling.covering import ARITHMETIC, FLOAT_TESTS, TESTS
 from tiler.select.tiling.cursor import may_fault
-from tiler.select.widening import access, derived, floating, narrow, rounding, wide
+from tiler.select.widening import access, bits, derived, floating, narrow, rounding, wide
 from tiler.select.widening.widener import Fill, Widener
 
 
@@ -16,7 +16,7 @@ class Legalizer(Widener):
 
     def word(self, term: Term) -> Term:
         op, args = term.op, term.args
-        if op in ARITHMETIC:
+        if op in ARITHMETIC and not bits.lacks_tile(self, term):
             return with_args(term, tuple([self.word(arg) for arg in args]))
         if self.is_float(term):
             return self.bits_of(term)
@@ -90,7 +90,7 @@ class Legalizer(Widener):
             return access.fetch_in_pieces(self, term)
         if term.op == "f2i":
             return floating.to_integer(self, term)
-        return derived.reduce(self, term)
+        return bits.reduce(self, term) if term.op in OPTIONAL else derived.reduce(self, term)
 
     def _choose(self, selection: Term) -> Term:
         result = self.procedure.new_temp(selection.width)

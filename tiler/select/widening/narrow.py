@@ -11,7 +11,7 @@ from tiler.target.backend import Backend
 
 OPERAND_FILLS = {
     **dict.fromkeys(("add", "sub", "mul", "neg", "shl"), Fill.GARBAGE),
-    **dict.fromkeys(("zx", "shrl", "divu", "modu", "popcnt"), Fill.ZERO),
+    **dict.fromkeys(("zx", "shrl", "divu", "modu", "popcnt", "msb", "lsb"), Fill.ZERO),
     **dict.fromkeys(("sx", "shra", "quot", "rem", "div", "mod"), Fill.SIGN),
 }
 """What an operator needs in the high bits of its operands, and then leaves in those of its result."""

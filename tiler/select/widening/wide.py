@@ -142,7 +142,41 @@ def _division(widener: Widener, term: Term) -> Term:
     if _QUOTIENTS.get(op) in routines:
         x, y = map(widener.share, term.args)
         return build("sub", x, build("mul", build(_QUOTIENTS[op], x, y), y))
-    raise widener.fault(op, f"{widener.backend.name} has no library routine for %{op} at {width} bits")
+    if op in ("divu", "modu"):
+        return _divide_by_loop(widener, *term.args)[op == "modu"]
+    x, y = map(widener.share, term.args)
+    x_sign, y_sign = widener.share(sign_mask(x)), widener.share(sign_mask(y))
+    magnitudes = _negated_if(x_sign, x), _negated_if(y_sign, y)
+    if op == "rem":
+        return _negated_if(x_sign, build("modu", *magnitudes))
+    return _negated_if(build("xor", x_sign, y_sign), build("divu", *magnitudes))
+
+
+def _negated_if(sign: Term, x: Term) -> Term:
+    return build("sub", build("xor", x, sign), sign)
+
+
+def _divide_by_loop(widener: Widener, x: Term, y: Term) -> tuple[Term, Term]:
+    """Restoring division, a bit at a time. The quotient's bits enter where the dividend's have left."""
+    procedure, cursor, width = widener.procedure, widener.cursor, x.width
+    quotient, remainder, left = procedure.new_temp(width), procedure.new_temp(width), procedure.new_temp(widener.width)
+    loop, fits, step, done = (procedure.new_name() for _ in range(4))
+    y = widener.share(y)
+    widener.assign(quotient, x)
+    widener.assign(remainder, number(0, width))
+    widener.assign(left, number(width, left.width))
+    cursor.fall_into(loop)
+    widener.assign(remainder, build("or", build("shl", remainder, 1), build("shrl", quotient, width - 1)))
+    widener.assign(quotient, build("shl", quotient, 1))
+    widener.branch(build("geu", remainder, y), fits, step)
+    cursor.start(fits)
+    widener.assign(remainder, build("sub", remainder, y))
+    widener.assign(quotient, build("or", quotient, 1))
+    cursor.fall_into(step)
+    widener.assign(left, build("sub", left, 1))
+    widener.branch(build("ne", left, 0), loop, done)
+    cursor.start(done)
+    return quotient, remainder
 
 
 def compare(widener: Widener, comparison: Term) -> Term:

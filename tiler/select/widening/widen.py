@@ -13,6 +13,7 @@ from tiler.rtl.terms import FLOAT, Term
 from tiler.select.tiling.cursor import Cursor
 from tiler.select.widening import floating, narrow
 from tiler.select.widening.legalizer import Legalizer
+from tiler.select.widening.stack_floats import lower_stack_floats
 from tiler.select.widening.variables import KIND_FILLS, Votes
 from tiler.select.widening.widener import Fill, Widener
 from tiler.target.backend import Backend
@@ -22,6 +23,7 @@ def widen(procedure: Procedure, backend: Backend) -> None:
     for block in procedure.blocks.values():
         block.body = [normal for normal in map(simplify, block.body) if normal.args]
         block.exit = block.exit.rewritten(simplify)
+    lower_stack_floats(procedure, backend)
     cursor = Cursor(procedure)
     widener = Legalizer(cursor, backend, cursor.emit)
     votes = Votes(procedure, backend)
