@@ -83,7 +83,7 @@ def test_a_cmake_project_builds_unchanged(project):
 
 def test_pip_alone_is_enough_to_get_assembly(project):
     words = "-O2", "-S", "-Iinclude", "-DNUMBER=1", "main.c", "-o", "-"
-    assert "bl printf" in cc("ppc", *words, cwd=project, PATH=str(Path(sys.executable).parent))
+    assert "bl printf" in cc("ppc", "-fno-pie", *words, cwd=project, PATH=str(Path(sys.executable).parent))
 
 
 def test_without_clang_it_says_what_to_install(project):

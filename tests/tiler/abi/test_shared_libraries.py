@@ -140,3 +140,11 @@ def test_data_are_reached_from_far_into_a_procedure(target, tmp_path):
 def test_only_weak_may_follow_import():
     with pytest.raises(InputError, match='expected "weak" here'):
         compile_source(Compilation(backend("arm")), 'import "strong" f;', "test.cmm")
+
+
+def test_a_simulated_weak_import_is_null_unless_a_unit_exports_it(tmp_path):
+    (tmp_path / "other.cmm").write_text('export present; foreign "C" present() { foreign "C" return (7); }')
+    source = """import "weak" absent, present; export main;
+        foreign "C" main() { bits32 n; n = foreign "C" present(); foreign "C" return (n + absent); }"""
+    result = rtlgen("run", "-", tmp_path / "other.cmm", "--target", "ppc", "-fPIC", "--simulate", stdin=source)
+    assert (result.returncode, result.stderr) == (7, "")
