@@ -140,8 +140,6 @@ class FramePlan:
         """The frame's size, and how far above the stack pointer the stored registers and the slots lie."""
         alignment = self.conventions.stack_alignment
         top = max(self.layout.outgoing, self.conventions.linkage_area)
-        if self.layout.pointer:
-            top = round_up(top, alignment)  # The first `alloca` takes over this much.
         stored, offsets = [], {}
         for each in savings:
             if not each.pushes:
