@@ -5,7 +5,7 @@ import random
 import pytest
 
 from tests.support.printing_programs import on_every_target, shown
-from tests.support.running import TARGETS, run_text
+from tests.support.running import TARGETS, mostly_long, run_text
 
 
 def pressure(count):
@@ -58,7 +58,7 @@ def test_frames_and_offsets_beyond_the_immediate_field(target, level):
     assert shown(text, target, level) == [666, 12, 400016, 12, 37]
 
 
-@pytest.mark.parametrize("target", TARGETS)
+@pytest.mark.parametrize("target", mostly_long(TARGETS, "ppc"))
 def test_a_far_conditional_branch_over_thousands_of_large_constants(target):
     rng = random.Random(1)
     constants = [rng.randrange(2**24, 2**31) for _ in range(3000)]

@@ -6,7 +6,7 @@ from benchmarks.shapes import SHAPES
 from fuzz import programs as random_programs
 from fuzz.harness import interpret_text
 from rtlgen.driver.front_ends import compile_source
-from tests.support.running import LEVELS, TARGETS, backend, run_text
+from tests.support.running import LEVELS, TARGETS, backend, mostly_long, run_text
 from tiler.allocate import allocator
 from tiler.analysis.liveness import live_temps
 from tiler.optimize.scalar import reg2mem, value_table
@@ -54,7 +54,7 @@ def test_a_long_procedure_runs_as_it_is_interpreted(shape, size, target, level):
     assert run_text(text, target, level).stdout == wanted.output
 
 
-@pytest.mark.parametrize("target", TARGETS)
+@pytest.mark.parametrize("target", mostly_long(TARGETS, "x86"))
 def test_random_programs_survive_the_tightest_limits(target, monkeypatch, long):
     monkeypatch.setattr(reg2mem, "_AFFORDABLE", 0)
     monkeypatch.setattr(reg2mem, "_SURPLUS", 1)

@@ -14,8 +14,8 @@ from tiler.rtl.terms import assign, number, temp
     [
         ("widen", assign(temp(90, 32), number(1, 8)), "not as wide as the value"),
         ("tile", "t90 := 0x12345678", "is not one instruction"),
-        ("allocate", "t90 := 1", "should be gone"),
-        ("frame", "$r0 := frame + 4", "should be gone"),
+        ("regalloc", "t90 := 1", "should be gone"),
+        ("frame-layout", "$r0 := frame + 4", "should be gone"),
     ],
 )
 def test_a_broken_pass_is_named(name, rtl, message):

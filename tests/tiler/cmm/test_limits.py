@@ -32,6 +32,7 @@ def test_ten_thousand_levels(shape):
     assert printed(f"bits32 x; x = 1; {statements} show(x);") == [value]
 
 
+@pytest.mark.long
 def test_a_hundred_thousand_statements():
     assert printed("bits32 x; x = 0;" + "x = x + 1;" * 100_000 + "show(x);") == [100_000]
 

@@ -10,10 +10,14 @@ DATA = 'import outside; section "data" { align 8; table: word[9]; }'
 
 
 def compiled(body, target):
-    """The mnemonics and labels of a procedure, without moves between registers and the return."""
+    """The mnemonics and labels of a procedure, without unwind directives, moves between registers and the return."""
     text = compile_text(f"{DATA} export f; f(word p, bits32 x, bits32 y) {{ word a; {body} }}", target)
     code = text.partition("start:\n")[2].partition("end:\n")[0]
-    lines = [line for line in code.splitlines()[:-1] if not re.fullmatch(r"\t(mv .*|movq %\w+, %\w+|ret|jr ra)", line)]
+    lines = [
+        line
+        for line in code.splitlines()[:-1]
+        if not re.fullmatch(r"\t(\.cfi_.*|mv .*|movq %\w+, %\w+|ret|jr ra)", line)
+    ]
     return [line.split()[0] for line in lines]
 
 

@@ -4,7 +4,7 @@ from random import Random
 
 import pytest
 
-from tests.support.running import backend
+from tests.support.running import backend, mostly_long
 from tests.support.universal import mnemonics, runs_correctly
 
 WITH_FLAGS = ["x86", "x86_64", "arm", "ppc"]
@@ -61,7 +61,7 @@ def counting_loop(random, label, word):
         word[third] = word[third] * 11;"""
 
 
-@pytest.mark.parametrize("target", WITH_FLAGS)
+@pytest.mark.parametrize("target", mostly_long(WITH_FLAGS, "arm"))
 def test_counters_near_the_ends_of_a_word_make_the_same_trips(target, long):
     word = backend(target).storage.word
     for seed in range(60 if long else 4):
