@@ -56,7 +56,8 @@ def test_shipped_description_agrees_with_the_processor(name, capsys, long):
         status = main(["check", name, "--json", "--seed", str(seed), "--with", ",".join(machine.groups)])
         result = json.loads(capsys.readouterr().out)
         assert (result["mismatches"], result["unexercised"], result["warnings"], status) == ([], [], [], 0)
-        assert result["instructions"] == len(machine.instructions)
+        # Unicorn cannot set x86's thread pointer, so the instruction that reads it is left out.
+        assert result["instructions"] == len(machine.instructions) - (name == "x86")
         assert result["alternatives"] == sum(map(len, machine.modes.values()))
 
 

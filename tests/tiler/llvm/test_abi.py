@@ -14,7 +14,7 @@ from tests.support.c_programs import cc, output_of
 from tests.support.running import TARGETS, backend
 
 SCALARS = ["signed char", "unsigned short", "int", "unsigned", "long", "long long", "float", "double", "long double"]
-PROMOTED = [each for each in SCALARS if each not in ("signed char", "unsigned short", "float")]
+PROMOTED = [each for each in SCALARS if each not in ("signed char", "unsigned short", "float", "long double")]
 
 
 class Type(NamedTuple):
@@ -65,6 +65,8 @@ class Generator:
         # On PowerPC, clang's `va_arg` aligns the pointer to a structure as if it were the structure.
         words = [each for each in SCALARS if each not in ("long long", "double", "long double")]
         variable = [self.any_type(PROMOTED, words) for _ in range(rng.choice([0, 0, 3, 9]))]
+        # There it also miscounts the registers of a long double, so that can only come last.
+        variable += [Type("long double")] * (bool(variable) and rng.random() < 0.3)
         result, types = self.any_type(SCALARS, SCALARS), fixed + variable
         formals = [f"{of.name} a{index}" for index, of in enumerate(types)]
         head = f"{result.name} {name}({', '.join(formals[: len(fixed)] + ['...'] * bool(variable))})"
