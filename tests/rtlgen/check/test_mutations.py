@@ -15,7 +15,7 @@ from tests.support.running import mostly_long
 from tiler.rtl.terms import effect_parts, is_described, unfold, variable, with_args
 from tiler.support.diagnostics import InputError
 
-MACHINES = sorted(path for path in SHIPPED.glob("*.rtl") if "\nemulator:" in path.read_text())
+MACHINES = sorted(path for path in SHIPPED.glob("*.rtl") if "\nemulator:" in whole_text(path))
 CAUGHT_AT_LEAST = 32
 OTHER_SIGN = {"sx": "zx", "shra": "shrl", "mulh": "mulhu", "quot": "divu", "quotx": "divux", "remx": "modux"}
 OTHER_SIGN |= {second: first for first, second in OTHER_SIGN.items()}
@@ -99,7 +99,7 @@ def verdict(original, path):
     return "harmless" if all(says_the_same(*pair) for _, pairs in changes for pair in pairs) else "missed"
 
 
-@pytest.mark.parametrize("path", mostly_long(MACHINES, MACHINES[0]), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", mostly_long(MACHINES, SHIPPED / "arm.rtl"), ids=lambda path: path.stem)
 def test_every_error_that_changes_behaviour_is_caught(path, tmp_path, long):
     text = whole_text(path)
     original = load_machine(path)
