@@ -17,6 +17,8 @@ from tiler.support.processes import run_process
 _MARK = "the addresses of the cases are: "
 _PADDING = 16
 """Zero bytes between cases. The emulator decodes what follows an instruction before it stops."""
+_MOST_ROOM = 1 << 21
+"""Bytes before the cases, for their labels. Some linkers misjudge the distance to one that lies before its section."""
 _COMPLAINT = re.compile(r"cases\.s:(\d+): (.*)")
 
 
@@ -79,7 +81,9 @@ class Assembler:
             return None if failed else linked, complaints, owners
 
     def _source(self, programs: dict[int, Program]) -> tuple[list[str], dict[int, int]]:
-        lines = [*self._conventions.preamble, ".text", ".globl main"]
+        backward = (-each for program in programs.values() for case in program.steps for each in case.labels.values())
+        room = max((each for each in backward if 0 < each <= _MOST_ROOM), default=0)
+        lines = [*self._conventions.preamble, ".text", ".globl main", *[f".skip {room}"] * bool(room)]
         lines += [f".balign {self._conventions.code_alignment}", "main:"]
         owners: dict[int, int] = {}
         table = ["main", "mark"]

@@ -9,7 +9,7 @@ from rtlgen.check.constants import Constants, legal_constants, satisfies
 from rtlgen.description.machine import Constructor, Machine
 from rtlgen.proof.sampling import draw_bits
 from tiler.rtl.evaluate import evaluate
-from tiler.rtl.terms import Term, formal, make, number, private_op, signed, substitute
+from tiler.rtl.terms import Term, formal, goto, make, number, private_op, signed, substitute
 from tiler.target.operands import ConstantOperand, ModeOperand, RegisterOperand, Template
 
 _LEAST_CASES = 12
@@ -65,12 +65,17 @@ class CaseMaker:
         for _ in range(4 * wanted):
             case = Case()
             built = self._build(instruction, case)
-            if built is not None:
+            if built is not None and not self._jumps_to_stack(case):
                 case.text = built[0]
                 cases.append(case)
                 if len(cases) == wanted:
                     break
         return cases
+
+    def _jumps_to_stack(self, case: Case) -> bool:
+        """No compiled code does, and emulators disagree with hardware on whether a call's push comes first."""
+        conventions = self._machine.conventions
+        return conventions is not None and goto(conventions.stack_pointer).args[0] in case.effects
 
     def _variants(self, constructor: Constructor) -> int:
         """How many cases bring up every alternative, given that all modes take turns at once."""

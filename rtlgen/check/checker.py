@@ -1,5 +1,6 @@
 """Checking instructions: make cases, assemble them in one batch, and try each on the processor."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate
@@ -7,8 +8,9 @@ from random import Random
 
 from rtlgen.check.assembler import Assembler
 from rtlgen.check.cases import alternatives_of
+from rtlgen.check.mismatches import Mismatch, by_cause, without_echoes
 from rtlgen.check.processor import Processor
-from rtlgen.check.programs import Program, ProgramMaker
+from rtlgen.check.programs import ProgramMaker
 from rtlgen.check.subject import Subject
 from rtlgen.check.trial import Difference, run_trials
 from rtlgen.description.machine import Constructor, Machine
@@ -16,40 +18,6 @@ from tiler.support.diagnostics import Diagnostic
 
 _STATES_PER_INSTRUCTION = 100
 _LEAST_STATES_PER_CASE = 3
-
-
-@dataclass(frozen=True)
-class Mismatch:
-    program: Program
-    cause: Difference | str
-    """A string is the toolchain's complaint."""
-
-    @property
-    def instruction(self) -> Constructor:
-        return self.program.case.constructors[0]
-
-    @property
-    def assembly(self) -> list[str]:
-        lines = []
-        for step in self.program.steps:
-            lines += [f"{name} = {value:#x}" for name, value in step.symbols.items()]
-            lines += [f"{name} = . + {distance}" for name, distance in step.labels.items()]
-            lines.append(step.text)
-        return lines
-
-    def diagnostic(self) -> Diagnostic:
-        instruction, *alternatives = self.program.case.constructors
-        program = "`" + "`, `".join(self.assembly) + "`"
-        if isinstance(self.cause, str):
-            lines = [f"the toolchain rejects {program}: {self.cause}"]
-        else:
-            lines = [
-                f"{program} does not do what is described",
-                "from " + ", ".join(f"{place} = {value}" for place, value in self.cause.state.items()),
-                *(f"{place}: described as {said}, but is {seen}" for place, said, seen in self.cause.results),
-            ]
-        lines += [f"using the alternative at {each.position}" for each in alternatives]
-        return Diagnostic(instruction.position, "\n    ".join(lines))
 
 
 @dataclass
@@ -61,11 +29,13 @@ class Report:
     mismatches: list[Mismatch] = field(default_factory=list)
     """The first of each instruction."""
     unexercised: list[Constructor] = field(default_factory=list)
+    passed: Counter[int] = field(default_factory=Counter)
+    """How many cases of each constructor agreed, by its `id`."""
 
     def diagnostics(self) -> list[Diagnostic]:
         reason = "could not be exercised: no legal operands, or no state in its domain, turned up"
         return [
-            *(each.diagnostic() for each in self.mismatches),
+            *by_cause(self.mismatches, self.passed),
             *(Diagnostic(each.position, f"{each.name} {reason}") for each in self.unexercised),
         ]
 
@@ -74,9 +44,12 @@ def check_instructions(machine: Machine, instructions: Sequence[Constructor], se
     """An instruction meets the same operands and states whichever others are checked with it."""
     subject = Subject(machine)
     instructions = list(filter(subject.is_checkable, instructions))
-    plans = list(map(ProgramMaker(subject, seed).programs, instructions))
-    image = Assembler(subject).assemble([program for plan in plans for program in plan])
+    maker = ProgramMaker(subject, seed)
+    plans = list(map(maker.programs, instructions))
+    programs = [program for plan in plans for program in plan]
+    image = Assembler(subject).assemble([*programs, *maker.flag_tests()])
     processor = Processor(subject.emulator, image, seed)
+    processor.choose_flag_test(places for index, places in image.places.items() if index >= len(programs))
 
     alternatives = {id(each): each for user in instructions for each in alternatives_of(user, machine)}
     report = Report(len(instructions), len(alternatives))
@@ -97,17 +70,8 @@ def check_instructions(machine: Machine, instructions: Sequence[Constructor], se
                 reached.update(id(each) for other in plan for each in other.case.constructors)
                 break
             if ran:
-                reached.update(map(id, program.case.constructors))
-    report.mismatches = _without_echoes(report.mismatches)
+                report.passed.update(map(id, program.case.constructors))
+    reached.update(report.passed)
+    report.mismatches = without_echoes(report.mismatches)
     report.unexercised = [each for each in (*instructions, *alternatives.values()) if id(each) not in reached]
     return report
-
-
-def _without_echoes(mismatches: list[Mismatch]) -> list[Mismatch]:
-    """A wrong helper spoils the programs of other instructions. Leave those out, unless they are helpers too."""
-
-    def helpers(mismatch: Mismatch) -> set[int]:
-        return {id(step.constructors[0]) for step in mismatch.program.steps} - {id(mismatch.instruction)}
-
-    suspects = {id(each.instruction) for each in mismatches} & set().union(*map(helpers, mismatches))
-    return [each for each in mismatches if id(each.instruction) in suspects or not helpers(each) & suspects]

@@ -3,7 +3,7 @@
 import ctypes
 import importlib
 import mmap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from itertools import groupby, pairwise
 from random import Random
@@ -56,6 +56,9 @@ class Processor:
         self._holders = {each.register: (self._register(each.name), _runs(each)) for each in emulator.registers}
         self._names = list(dict.fromkeys(name for name, _ in self._holders.values()))
         self._map(image)
+        self._never = image.address + len(image.code) - 1
+        """An address at which no instruction starts."""
+        self._flag_test: Sequence[int] = ()
 
         random = Random(seed)
         self.background_memory = random.randbytes(_LANDING)
@@ -73,16 +76,27 @@ class Processor:
         self._held = self._write(self.background, dict(zip(self._names, self._engine.reg_read_batch(self._names))))
         self._context = self._engine.context_save()
 
+    def choose_flag_test(self, branches: Iterable[Sequence[int]]) -> None:
+        """An emulator may put off computing flags until an instruction tests them, and show stale ones meanwhile.
+
+        So every run ends with a branch on the flags: the first in these places that is seen to change no register.
+        """
+        memory = bytearray(self.background_memory)
+        untouched = self.run((), (), {}, memory)[1:]
+        for self._flag_test in branches:
+            if self.run((), (), {}, memory)[1:] == untouched:
+                return
+        self._flag_test = ()
+
     def run(self, places: Sequence[int], costs: Sequence[int], registers: Registers, memory: bytearray) -> Outcome:
         """The state after some cases, given the address of each and of their end, and what each is said to cost."""
-        self._engine.context_restore(self._context)
-        self._write(registers, self._held)
-        self._memory[:] = memory
-        try:
-            for (start, end), cost in zip(pairwise(places), costs):
-                self._run_case(start, end, cost)
-        except self._unicorn.UcError as failure:
-            raise ProcessorError(str(failure)) from None
+        # To be told where to stop is quicker, and ignores a trap that is left pending, but the pc may then be stale.
+        pc = self._run_cases(places, costs, registers, memory, stops=True)
+        if places and pc != places[-1]:
+            pc = self._run_cases(places, costs, registers, memory, stops=False)
+        if self._flag_test:
+            with suppress(self._unicorn.UcError):
+                self._engine.emu_start(*self._flag_test, count=1)
         held = dict(zip(self._names, self._engine.reg_read_batch(self._names)))
         after = {}
         for register, (name, runs) in self._holders.items():
@@ -90,16 +104,27 @@ class Processor:
             for ours, theirs, field in runs:
                 value |= (held[name] >> theirs & field) << ours
             after[register] = value
-        return Outcome(self._engine.reg_read(self._pc), after, self._memory[:])
+        return Outcome(pc, after, self._memory[:])
 
-    def _run_case(self, start: int, end: int, cost: int) -> None:
-        """An assembler may make several instructions of one line, but no more than the description pays for."""
-        for _ in range(max(cost, 1)):
-            self._engine.emu_start(start, end, count=1)
-            reached = self._engine.reg_read(self._pc)
-            if not start < reached < end:
-                return
-            start = reached
+    def _run_cases(
+        self, places: Sequence[int], costs: Sequence[int], registers: Registers, memory: bytearray, stops: bool
+    ) -> int:
+        """Gives the pc. An assembler may make several instructions of one line, but no more than the line costs."""
+        self._engine.context_restore(self._context)
+        self._write(registers, self._held)
+        self._memory[:] = memory
+        reached = 0
+        for (start, end), cost in zip(pairwise(places), costs):
+            for _ in range(max(cost, 1)):
+                try:
+                    self._engine.emu_start(start, end if stops else self._never, count=1)
+                except self._unicorn.UcError as failure:
+                    raise ProcessorError(str(failure)) from None
+                reached = self._engine.reg_read(self._pc)
+                if not start < reached < end:
+                    break
+                start = reached
+        return reached
 
     def _write(self, registers: Registers, held: dict[int, int]) -> dict[int, int]:
         """Change some bits of the emulator's registers, which hold `held`. Gives the new values."""

@@ -11,6 +11,8 @@ from rtlgen.check.subject import Subject
 from rtlgen.description.machine import Constructor
 from tiler.rtl.terms import Term, effect_parts, leaves, parallel
 
+_FLAG_TESTS = 3
+
 Helpers = list[list[Case]]
 """Instructions to run in turn, with some cases of each."""
 
@@ -23,7 +25,7 @@ class Program(NamedTuple):
 
 class ProgramMaker:
     def __init__(self, subject: Subject, seed: int) -> None:
-        self._hidden = subject.hidden
+        self._subject, self._hidden = subject, subject.hidden
         self._ignored = subject.ignored
         self._maker = CaseMaker(subject.machine, seed)
         self._setters: dict[Term, Helpers] = {}
@@ -58,6 +60,21 @@ class ProgramMaker:
             )
             programs.append(Program(case, [*before, case, *after]))
         return programs
+
+    def flag_tests(self) -> list[Program]:
+        """A few branches that read a special register and do nothing else."""
+        branches = (each for each in self._subject.machine.instructions if len(each.effects) == 1)
+        found = []
+        for instruction in (each for each in branches if each.effects[0].op == "when"):
+            if effect_parts(instruction.effects[0])[0].op == "pc":
+                found += [Program(each, [each]) for each in self._maker.cases(instruction) if self._tests_flags(each)][
+                    :1
+                ]
+        return found[:_FLAG_TESTS]
+
+    def _tests_flags(self, case: Case) -> bool:
+        read = leaves(parallel(case.effects), "register", "memory")
+        return bool(read) and all(each in self._subject.special for each in read)
 
     def _watchable(self, instruction: Constructor) -> list[Term]:
         """No helper can follow a jump, nor a write to control bits that the description does not model."""

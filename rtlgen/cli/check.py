@@ -9,8 +9,9 @@ from typing import Any
 
 from rtlgen.analysis.instruction_set import choose_instructions
 from rtlgen.build_options import LAWS, find_description
-from rtlgen.check.checker import Mismatch, check_instructions
+from rtlgen.check.checker import check_instructions
 from rtlgen.check.lint import lint
+from rtlgen.check.mismatches import Mismatch
 from rtlgen.cli.console import comma_list
 from rtlgen.cli.signals import unwinding_on_signals
 from rtlgen.description.load import load_laws, load_machine

@@ -95,6 +95,63 @@ def test_fault_is_reported(check, instruction, evidence):
     assert re.findall(r"toy.rtl:(\d+):\d+: error", err) == [str(FIRST_LINE + 2)]
 
 
+@pytest.mark.parametrize(
+    ("instruction", "before", "note"),
+    [
+        ("{name}s {rd}, {rn}, {rm}", "", "4 instructions differ only in flags"),
+        (
+            "{name} {rd}, {rn}, {second}",
+            'mode second:\n  "{rm}, lsl #1" is rm\n',
+            "4 instructions fail with the alternative at",
+        ),
+        ("{name} {rd}, {rn}, {rm}, lsl #1", "", "4 instructions of the family at"),
+    ],
+)
+def test_mismatches_with_one_cause_are_reported_once(check, instruction, before, note):
+    family = 'for name, op in ("add", add), ("sub", sub), ("orr", or), ("eor", xor):'
+    meaning = f"rd := op(rn, {'second' if before else 'rm'})"
+    status, out, err = check(f'{family} "{instruction}" is {meaning}', '"mvn {rd}, {rn}" is rd := rn', before=before)
+    assert status == 1
+    assert "5 mismatches" in out
+    assert err.count("error:") == 2
+    assert note in err
+    assert re.search("the others are subs?, orrs?, eors?", err)
+
+
+M68K = """\
+word 32 bits
+memory big_endian
+registers d : 8 of 32 bits spelled "%d{0..7}"
+registers a : 8 of 32 bits spelled "%a{0..7}"
+register ccr : 4 bits
+operand dd, ds : register $d
+operand target : label
+conventions:
+  stack_pointer $a7
+  integer_registers $d
+  code_alignment 2
+  calling C:
+    results $d0
+toolchain:
+  link "m68k-linux-gnu-gcc -static"
+emulator:
+  architecture "M68K"
+  modes "BIG_ENDIAN"
+  cpu "M68020"
+  pc "PC"
+  map $d to "D{0..7}"
+  map $a to "A{0..7}"
+  map $ccr to "SR" bits 0..3
+"""
+
+
+@pytest.mark.parametrize(("carry", "status"), [("dd < ds", 0), ("dd > ds", 1)])
+def test_flags_that_the_emulator_computes_late_are_read_rightly(check, carry, status):
+    flags = f"concat(bit(lt(dd - ds, 0)), bit(dd == ds), bit(sub_overflows(dd, ds)), bit({carry}))"
+    instructions = f'"cmp.l {{ds}},{{dd}}" is $ccr := {flags}', '"jeq {target}" is if bool($ccr[2]) goto target'
+    assert check(*instructions, prelude=M68K)[0] == status
+
+
 def test_alternative_that_never_comes_up_is_reported(check):
     mode = 'mode second:\n  "{rm}" is rm\n  "#{small}" is zx32(small)  when small * 2 == 1\n'
     status, out, _ = check('"mov {rd}, {second}" is rd := second', before=mode, flags=["--json"])
