@@ -35,6 +35,8 @@ class Expressions:
     full: bool
     """Whether to go beyond the ordinary operators on 32-bit integers."""
     floats: bool
+    rounds: bool = True
+    """Whether the machine has a rounding mode to set."""
     variables: list[Variable] = field(default_factory=list)
     arrays: list[str] = field(default_factory=list)
     """Each is ARRAY_BYTES long, and aligned for any access."""
@@ -120,7 +122,9 @@ class Expressions:
         operands = [self.real(width, depth) for _ in range(1 if form in ("fsqrt", "fneg", "fabs") else 2)]
         return f"%{form}({', '.join(operands + [self.mode()] * (form not in ('fneg', 'fabs')))})"
 
-    def mode(self):
+    def mode(self, any_will_do=False):
+        if not self.rounds:
+            return self.random.choice(_MODES) if any_will_do else _MODES[0]
         form = self.choose({"hardware": 8, "constant": 2, "computed": 0.3})
         return "rm" if form == "hardware" else self.random.choice(_MODES) if form == "constant" else self._leaf(2)
 

@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from rtlgen.build_options import shipped_names
+from rtlgen.build_options import find_description, shipped_names
 from rtlgen.driver.backends import load_backend
 from rtlgen.driver.front_ends import lower_source
 from tiler.cmm.front import translate
@@ -11,7 +11,8 @@ from tiler.target.storage import Storage
 
 LEVELS = (0, 1, 2)
 """-O3 is too slow to run everything at, and has tests of its own."""
-TARGETS = shipped_names()
+TARGETS = [each for each in shipped_names() if "\ntoolchain:" in find_description(each).read_text()]
+"""Those whose programs can be linked and run."""
 
 backend = cache(load_backend)
 

@@ -17,20 +17,34 @@ _PRELUDE = """\
 import printf, atoi;
 export main;
 section "rodata" { format: bits8[] "%x\\n\\0"; }
-show(bits32 x) { foreign "C" printf(format, x); return; }
 opaque(word x) { jump identity(x); }
 identity(word x) { return (x); }
+"""
+_SHOW = 'show(bits32 x) { foreign "C" printf(format, x); return; }\n'
+_SHOW_IN_HALVES = """\
+show(bits32 x) {
+    foreign "C" printf(format, %lobits16(x >> 16::bits32));
+    foreign "C" printf(format, %lobits16(x));
+    return;
+}
 """
 _ROUNDING = 'bits2 rm = "IEEE 754 rounding mode";\n'
 
 
-def program(seed, word=32, full=True):
-    """`full` adds every width and operator, floats, switches, tail calls and continuations to 32-bit integers."""
+def _prelude(word, rounds):
+    return _PRELUDE + (_SHOW if word >= 32 else _SHOW_IN_HALVES) + _ROUNDING * rounds
+
+
+def program(seed, word=32, full=True, rounds=True):
+    """`full` adds every width and operator, floats, switches, tail calls and continuations to 32-bit integers.
+
+    Unless it `rounds`, float arithmetic is always to nearest.
+    """
     start = f'foreign "C" main() {{ p{seed}_start(); foreign "C" return (0); }}\n'
-    return _PRELUDE + _ROUNDING * full + _Program(seed, word, full).text() + start
+    return _prelude(word, full and rounds) + _Program(seed, word, full, rounds).text() + start
 
 
-def bundle(seeds, word=32, full=True):
+def bundle(seeds, word=32, full=True, rounds=True):
     """Many programs in one, whose argument is the index of the one to run."""
     starts = ", ".join(f"p{seed}_start" for seed in seeds)
     main = f"""\
@@ -42,7 +56,7 @@ foreign "C" main(bits32 argc, word argv) {{
     foreign "C" return (0);
 }}
 """
-    return _PRELUDE + _ROUNDING * full + "".join(_Program(seed, word, full).text() for seed in seeds) + main
+    return _prelude(word, full and rounds) + "".join(_Program(seed, word, full, rounds).text() for seed in seeds) + main
 
 
 @dataclass
@@ -62,9 +76,9 @@ def _kind(variable):
 
 
 class _Program:
-    def __init__(self, seed, word, full):
+    def __init__(self, seed, word, full, rounds):
         self.random = random = Random(seed)
-        self.prefix, self.word, self.full = f"p{seed}_", word, full
+        self.prefix, self.word, self.full, self.rounds = f"p{seed}_", word, full, rounds
         self.floats = full and random.random() < 0.5
         self.widths = (32,)
         if full:
@@ -107,7 +121,7 @@ class _Procedure:
     def __init__(self, program, signature, is_start=False):
         self.program, self.signature, self.is_start = program, signature, is_start
         self.random = program.random
-        self.make = Expressions(self.random, program.word, program.widths, program.full, program.floats)
+        self.make = Expressions(self.random, program.word, program.widths, program.full, program.floats, program.rounds)
         self.make.variables = [*program.globals, *signature.formals]
         self.make.arrays = [program.array]
         self.names = 0
@@ -143,7 +157,7 @@ class _Procedure:
 
     def _stack_array(self):
         self.make.arrays.append("local")
-        padding = self.random.choice([0, 0, 0, 8, 4096, 70000])
+        padding = self.random.choice([0, 0, 0, 8, *((4096, 70000) if self.program.word > 16 else (200, 1000))])
         copy = f"bits32[local + i] = bits32[{self.program.array} + i]; i = i + 4;"
         data = f"stackdata {{ align 8; bits8[{padding}]; local: bits8[{ARRAY_BYTES}]; bits8[{padding}]; }}"
         return f"{data} word i; i = 0; fill: {copy} if i < {ARRAY_BYTES} {{ goto fill; }} //"
@@ -158,10 +172,10 @@ class _Procedure:
         return text
 
     def _block(self, length, depth):
-        full, floats, nests = self.program.full, self.program.floats, depth > 0
+        full, floats, rounds, nests = self.program.full, self.program.floats, self.program.rounds, depth > 0
         forms = {
             self._assignment: 10, self._parallel: 2, self._store: 3, self._show: 2, self._any_call: 3,
-            self._early_exit: 0.3 * (not self.is_start), self._copy: 0.5 * full, self._set_mode: floats,
+            self._early_exit: 0.3 * (not self.is_start), self._copy: 0.5 * full, self._set_mode: floats and rounds,
             self._truncation: 1.5 * floats, self._frame_address: 3 * ("local" in self.make.arrays),
             self._distance: 1.5, self._overlap: 1.5 * full,
         }  # fmt: skip
@@ -265,7 +279,7 @@ class _Procedure:
         source, width = self.random.choice(FLOAT_WIDTHS), self.random.choice([8, 16, 32, 32, 64])
         real, result = self._name("x"), Variable(self._name("n"), width)
         fits = f"%flt(%fabs({real}), {0.99 * 2 ** (width - 1):.1f}::bits{source})"
-        conversion = f"%f2i{width}({real}, {self.random.choice(['%round_zero', self.make.mode()])})"
+        conversion = f"%f2i{width}({real}, {self.random.choice(['%round_zero', self.make.mode(any_will_do=True)])})"
         return [
             f"bits{source} {real}; bits{width} {result.name}; {real} = {self.make.real(source, 2)}; "
             f"if {fits} {{ {result.name} = {conversion}; show({self._checksum([result])}); }}"

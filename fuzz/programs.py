@@ -7,6 +7,7 @@ python -m fuzz.programs --first 17 --count 1 --target arm -O 2 --reduce
 import argparse
 import subprocess
 import sys
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,6 +16,7 @@ from fuzz.harness import LEVELS, TARGETS, backend, interpret_text, prepared_unit
 from fuzz.procedures import bundle, program
 from fuzz.reduction import reduced
 from rtlgen.driver.toolchain import launcher, link
+from rtlgen.simulate.programs import simulate
 from tiler.interpreter.run import interpret
 from tiler.pipeline import Compilation, CompilerError
 from tiler.support.diagnostics import InputError
@@ -34,9 +36,26 @@ def expected(text, target):
     return reference(text, storage.word, storage.big_endian)
 
 
+def _dialect(target, full):
+    """Floats that a library computes are always rounded to nearest."""
+    conventions = backend(target).conventions
+    return backend(target).storage.word, full, bool(conventions.rounding) and len(conventions.float_widths) == 2
+
+
+def program_for(seed, target, full=True):
+    return program(seed, *_dialect(target, full))
+
+
 def real_runs(text, target, level, count):
-    """The output and status of a program, with each number below `count` as its argument."""
+    """The output and status of a program, with each number below `count` as its argument.
+
+    It is simulated on a machine that has no toolchain.
+    """
     compilation = Compilation(backend(target), level, verify=True)
+    if not compilation.backend.conventions.toolchain.link:
+        arguments = ([b"program", b"%d" % index] for index in range(count))
+        outcomes = (simulate(compilation, [(text, "random.cmm")], each, b"", fuel=20 * _FUEL) for each in arguments)
+        return [(each.output, each.status) for each in outcomes]
     with TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "random.cmm").write_text(text)
@@ -71,24 +90,25 @@ def diagnosis(text, target, level):
     wanted = expected(text, target)
     try:
         (real,) = real_runs(text, target, level, 1)
-    except (CompilerError, InputError) as failure:
+    except CompilerError as failure:
         return f"it does not compile: {failure}"
-    if blame := guilty_pass(text, target, level):
-        return blame
-    if real != (wanted.output, wanted.status):
-        return "the real run disagrees, but no pass does: suspect the description or the assembly text"
-    return None
+    except InputError as failure:
+        return f"it is refused: {failure}"
+    if real == (wanted.output, wanted.status):
+        return None
+    blame = guilty_pass(text, target, level)
+    return blame or "the real run disagrees, but no pass does: suspect the description or the assembly text"
 
 
 def failures(seeds, target, level, full=True):
     """Each seed whose real run is wrong, with its diagnosis."""
-    word = backend(target).storage.word
-    try:
-        runs = real_runs(bundle(seeds, word, full), target, level, len(seeds))
-    except (CompilerError, InputError):
-        runs = None
+    runs = None
+    # One link serves many programs, but simulation compiles for each run.
+    if backend(target).conventions.toolchain.link:
+        with suppress(CompilerError, InputError):
+            runs = real_runs(bundle(seeds, *_dialect(target, full)), target, level, len(seeds))
     for index, seed in enumerate(seeds):
-        text = program(seed, word, full)
+        text = program_for(seed, target, full)
         wanted = expected(text, target)
         assert wanted.fault is None, f"program {seed} is not well defined: {wanted.fault}"
         if runs is None and (found := diagnosis(text, target, level)):
@@ -136,7 +156,7 @@ def main():
                 failed += 1
                 print(f"seed {seed} {target} -O{level}: {found}", flush=True)
                 if options.reduce:
-                    print(smallest(program(seed, backend(target).storage.word, not options.core), target, level))
+                    print(smallest(program_for(seed, target, not options.core), target, level))
     print(f"{len(seeds) * len(settings) - failed} agreed, {failed} failed")
     return bool(failed)
 

@@ -37,6 +37,10 @@ def build(
     if conventions is None:
         message = "a back end needs a `conventions:` block, with at least `stack_pointer` and `calling C`"
         raise error(Position(str(options.description), 1, 1), message)
+    if storage.word == 8:
+        message = "a word is as wide as an address, and 256 bytes hold no compiled program and its stack"
+        advice = "for an 8-bit processor, say `word 16 bits` and describe its pairs of registers"
+        raise error(machine.word_position, f"{message}\n  {advice}")
     instructions = choose_instructions(machine, options.groups, options.without)
 
     progress("proving the laws")

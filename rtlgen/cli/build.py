@@ -10,8 +10,10 @@ from rtlgen.build_options import BuildOptions, find_description
 from rtlgen.cli.console import comma_list, progress, refuse_to_overwrite, write_output
 from rtlgen.description.includes import source_files
 from rtlgen.driver.backends import built
+from rtlgen.driver.trial import shortcomings
 from tiler.support.diagnostics import Diagnostic
 from tiler.target.backend import Backend
+from tiler.target.shapes import tile_shapes
 
 EXAMPLES = """\
   rtlgen build my.rtl                                   find out which tiles are missing
@@ -53,6 +55,9 @@ def run(arguments: argparse.Namespace) -> int:
             if essential := [name for name in names if name in _ESSENTIAL]:
                 message += f"\n  nearly every program needs {', '.join(essential)}; the others can wait until one does"
             print(Diagnostic(None, message, "warning"), file=sys.stderr)
+    if facts["shortcomings"]:
+        message = "\n  ".join([f"{backend.name} has its tiles, but cannot compile these:", *facts["shortcomings"]])
+        print(Diagnostic(None, message, "warning"), file=sys.stderr)
     for kind, names in (("laws", backend.summary.unproved_laws), ("forms", backend.summary.unproved_forms)):
         if names:
             print(Diagnostic(None, "\n  ".join([f"unproved {kind}:", *names]), "warning"), file=sys.stderr)
@@ -70,6 +75,7 @@ def _warn_of_idle_globs(options: BuildOptions) -> None:
 
 def _facts(backend: Backend) -> dict[str, Any]:
     summary, tiles = backend.summary, backend.tiles.values()
+    shapes = tile_shapes(backend.storage.word, backend.conventions)
     return {
         "name": backend.name,
         "instructions": summary.instructions,
@@ -84,6 +90,8 @@ def _facts(backend: Backend) -> dict[str, Any]:
         "rules": sum(map(len, backend.rules.values())),
         "missing": list(summary.missing),
         "library": [each.name for each in tiles if each.calls_library],
+        "defined": [each for each in shapes if each not in backend.tiles and each not in summary.missing],
+        "shortcomings": list(shortcomings(backend)),
         "unproved": [*backend.unproved_tiles, *summary.unproved_laws, *summary.unproved_forms],
     }
 
@@ -98,8 +106,7 @@ def _summary(facts: dict[str, Any]) -> str:
         f"  tiles       {facts['tiles']} found, {facts['proved']} proved, {len(facts['missing'])} missing",
         f"  rules       {facts['rules']} synthesized and proved",
     ]
-    if facts["library"]:
-        lines.append(f"  library     {', '.join(facts['library'])}")
+    lines += (f"  {kind:<12}{', '.join(facts[kind])}" for kind in ("library", "defined") if facts[kind])
     return "\n".join(lines)
 
 

@@ -51,6 +51,7 @@ class Elaboration:
         self._c = Settings(self._reader, "c", tools.C_KEYS)
         self._toolchain = Settings(self._reader, "toolchain", tools.TOOLCHAIN_KEYS)
         self._emulator = Settings(self._reader, "emulator", tools.EMULATOR_KEYS)
+        self._word_position: Position | None = None
         self._big_endian: bool | None = None
         self._instructions: list[Constructor] = []
         self._groups: dict[str, bool] = {}
@@ -90,6 +91,7 @@ class Elaboration:
             conventions,
             emulator,
             tuple(self._laws.found.values()),
+            word_position=self._word_position,
         )
         return with_rounding_mode(machine)
 
@@ -180,6 +182,7 @@ class Elaboration:
         word = self._evaluator.expect(node, scope, as_integer)
         if not 2 <= word <= _WORDS[-1]:
             raise Fault(f"a word has from 2 to {_WORDS[-1]} bits", node.position)
+        self._word_position = node.position
         self._evaluator.set_word(word)
 
     def _declare_memory(self, order: Node) -> None:

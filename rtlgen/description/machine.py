@@ -76,6 +76,7 @@ class Machine:
     emulator: Emulator | None
     laws: "tuple[Law | GraphLaw, ...]" = ()
     """Those that the description itself states."""
+    word_position: Position | None = None
 
 
 @dataclass(frozen=True)

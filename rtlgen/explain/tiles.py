@@ -8,11 +8,16 @@ from tiler.target.backend import Backend
 from tiler.target.shapes import tile_shapes
 from tiler.target.tiles import Label, LibraryCall, Step, Tile
 
+DEFINED = "the compiler defines this operator by others"
+
 
 def explain_tile(name: str, backend: Backend) -> Iterator[str]:
     specification = tile_shapes(backend.storage.word, backend.conventions, backend.tiles)[name]
     yield f"tile {name}: {specification}"
     tile = backend.tiles.get(name)
+    if tile is None and name not in backend.summary.missing:
+        yield f"not found, and not needed: {DEFINED}"
+        return
     if tile is None:
         nearest = backend.summary.missing[name]
         yield "missing; the search came nearest with these:" if nearest else "missing; no instruction or law comes near"

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
-from rtlgen.explain.tiles import derivation, instruction_rows
+from rtlgen.explain.tiles import DEFINED, derivation, instruction_rows
 from rtlgen.report.markup import html
 from tiler.target.backend import Backend
 from tiler.target.shapes import tile_shapes
@@ -19,7 +19,10 @@ def tile_table(backend: Backend) -> Iterator[Element]:
     rows = []
     for name, shape in shapes.items():
         tile = backend.tiles.get(name)
-        cells = _found(tile, backend) if tile else _missing(name, backend)
+        if tile or name in backend.summary.missing:
+            cells = list(_found(tile, backend) if tile else _missing(name, backend))
+        else:
+            cells = [html.td(f"None: {DEFINED}.", colspan="4")]
         rows.append(html.tr(html.th(name, html.code(str(shape))), cells))
     headings = ("Tile", "Instructions", "Derivation", "Cost", "Proof")
     table = html.table(html.thead(html.tr(map(html.th, headings))), html.tbody(rows), class_="tiles")

@@ -20,6 +20,7 @@ from tiler.rtl.terms import (
     Term,
     assign,
     effect,
+    effect_parts,
     goto,
     leaves,
     map_reads,
@@ -28,9 +29,11 @@ from tiler.rtl.terms import (
     parallel,
     parameter,
     substitute,
+    substitute_reads,
     subterms,
     temp,
 )
+from tiler.target.conventions import units
 from tiler.target.shapes import ADDRESS, NUMBER, TARGET
 
 _THROUGH_MEMORY = "through memory"
@@ -97,6 +100,7 @@ class Rewriter:
                         yield Rewrite(law.name, (substitute(left, inputs),), simplify(substitute(right, inputs)))
         yield from self._undoing(entry)
         yield from self._through_memory(entry)
+        yield from self._operand_through_memory(entry)
 
     def of_halves(self) -> Iterator[Rewrite]:
         """A float of two words, taken apart and put together in memory."""
@@ -143,6 +147,25 @@ class Rewriter:
                 statements, result = (assign(cell, value), entry.rtl), effect(entry.destination, value)
             if cell.args[0] not in leaves(result, "temp"):
                 yield Rewrite(_THROUGH_MEMORY, statements, parallel([result, *entry.rtl.args[1:]]), slots)
+
+    def _operand_through_memory(self, entry: Entry) -> Iterator[Rewrite]:
+        """An operand that must be in memory, as on an accumulator machine, can be put in a slot first."""
+        location, value, guard = effect_parts(entry.rtl.args[0])
+        cells = leaves(parallel([value, guard]), "memory")
+        if len(cells) != 1 or location.op == "memory" or entry.companions or cells[0].args[0].op != "temp":
+            return
+        cell, address = cells[0], cells[0].args[0]
+        parents = [each for each in subterms(entry.rtl) if cell in each.args]
+        if any(each.op in ("set", "sx", "zx") for each in parents):
+            return  # A load is no operation.
+        # The store may itself need the accumulator, so that is loaded afterwards like any other input.
+        registers = [each for each in leaves(parallel([value, guard]), "register") if each.width == self._word]
+        inputs = {each: fresh(address) for each in registers if not units(each) & self._conventions.always_live}
+        for holder in filter(None, (self._holder(cell.width, is_float) for is_float in (False, True))):
+            statement = substitute_reads(entry.rtl, inputs)
+            result = simplify(substitute_reads(statement, {cell: holder}))
+            if address not in leaves(result, "temp"):
+                yield Rewrite(_THROUGH_MEMORY, (assign(cell, holder), statement), result, ((address, cell.width // 8),))
 
     def _instances(self, name: Term, law: Law) -> list[Term]:
         """What one of a law's unknowns may be in an entry."""

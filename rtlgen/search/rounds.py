@@ -2,7 +2,7 @@
 
 The pool starts as the machine's instructions. Each round applies the laws to what the last round added
 and keeps the promising results. When a round adds nothing, each tile is established from the pool.
-For a tile that cannot be, synthesis may supply an entry, and then the rounds go on.
+For a tile that cannot be, one of libgcc's routines or else synthesis may supply an entry, and the rounds go on.
 """
 
 from collections.abc import Callable, Sequence
@@ -22,11 +22,15 @@ from rtlgen.search.seeds import instruction_entries, library_entries
 from rtlgen.search.sequencing import complete
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import BOOL, Term, assign, leaves, parallel, subterms, variable
+from tiler.target.libgcc import usual_routines
 from tiler.target.recognizer import is_clobber
-from tiler.target.shapes import TARGET, optional_shapes, tile_shapes
+from tiler.target.shapes import SHIFTS, TARGET, constant_shifts, has_definition, optional_shapes, tile_shapes
 from tiler.target.tiles import Tile
 
 _FIRST_PRIVATE_NAME = 10
+_QUOTIENTS = {"rem": "quot", "modu": "divu"}
+_TOO_LONG = {"mulh", "mulhu", "div", "mod", "popcnt", "branch.mul_overflows", "branch.mulu_overflows", *SHIFTS}
+"""Synthesis would spend all of its effort on these, and widening can define them."""
 
 Synthesize = Callable[[Sequence[Term], Sequence[tuple[Term, int]]], dict[Term, Term]]
 """Given some goals, and the RTLs that can be implemented with their costs, says how to do some of the goals."""
@@ -55,7 +59,7 @@ def search(
     companions = {frozenset(goal.args[1:]) for goal in goals.values()}
     patterns = [*goals.values(), *(fold_numbers(law.implementation) for law in laws if isinstance(law, Law))]
     seeds = [*without_composites(instruction_entries(machine, companions), Estimator(patterns))]
-    seeds += library_entries(machine)
+    seeds += library_entries(machine, machine.conventions.library)
     derived = derive_laws(seeds, holds)
     state = _Search(machine, [*laws, *derived], Relocator(machine, relocations), list(goals.values()))
     pool_sizes = state.saturate(seeds)
@@ -63,19 +67,23 @@ def search(
     while True:
         planner = state.planner()
         entries = {goal: planner.implement([goal], Entry(goal, (), 0)) for goal in goals.values()}
-        more_sizes = state.add_synthesized(
-            {goals[name]: entries[goals[name]] for name in required}, planner, synthesize
+        lacking = [goals[name] for name in required if not entries[goals[name]]]
+        wanted = {
+            goals[name]: entries[goals[name]] for name in required if entries[goals[name]] or name not in _TOO_LONG
+        }
+        more_sizes = lacking and (
+            state.retry() or state.add_routines(lacking) or state.add_synthesized(wanted, planner, synthesize)
         )
         if not more_sizes:
             break
         pool_sizes += more_sizes
 
-    tiles, missing = {}, {}
-    for name, goal in goals.items():
-        if entry := entries[goal]:
-            tiles[name] = _as_tile(name, shapes[name], entry, machine)
-        elif name in required:
-            missing[name] = near_misses(goal, state.pool, state.rewrites, planner)
+    found = {name: entries[goal] for name, goal in goals.items()}
+    for name, shape in constant_shifts(machine.storage.word, [name for name in SHIFTS if not found[name]]):
+        shapes[name], found[name] = shape, planner.implement([shape], Entry(shape, (), 0))
+    tiles = {name: _as_tile(name, shapes[name], entry, machine) for name, entry in found.items() if entry}
+    absent = (name for name in required if name not in tiles and not has_definition(name, tiles))
+    missing = {name: near_misses(goals[name], state.pool, state.rewrites, planner) for name in absent}
     moves = tuple((place_of(each.value), each.destination, each.cost) for each in state.pool if is_move(each))
     return Findings(tiles, missing, derived, moves, pool_sizes)
 
@@ -118,6 +126,19 @@ class _Search:
             added = self.pool.add(list(filter(None, (self._attempt(each, planner) for each in due))))
             proposed = []
         return tuple(sizes)
+
+    def retry(self) -> tuple[int, ...]:
+        """Attempt every rewrite again. A round's guess at those that are due misses any that needs a graph law."""
+        planner, size = self.planner(), len(self.pool)
+        sizes = self.saturate(list(filter(None, (self._attempt(each, planner) for each in list(self.rewrites)))))
+        return sizes if len(self.pool) > size else ()
+
+    def add_routines(self, lacking: list[Term]) -> tuple[int, ...]:
+        """Saturate again with the usual routines for these goals. Remainders need none if quotients do not."""
+        goals = set(map(canonical, lacking))
+        usual = [each for each in library_entries(self._machine, usual_routines(self.pool.word)) if each.rtl in goals]
+        operators = {each.value.op for each in usual}
+        return self.saturate([each for each in usual if _QUOTIENTS.get(each.value.op, each.value.op) in operators])
 
     def add_synthesized(
         self, entries: dict[Term, Entry | None], planner: Planner, synthesize: Synthesize

@@ -25,6 +25,8 @@ from tiler.rtl.terms import (
     substitute,
     temp,
 )
+from tiler.target.conventions import Routine
+from tiler.target.libgcc import operation_of
 from tiler.target.operands import ModeOperand, RegisterOperand
 from tiler.target.shapes import TARGET
 from tiler.target.tables import Form
@@ -53,8 +55,8 @@ def instruction_entries(machine: InstructionSet, companions: set[frozenset[Term]
                         yield Entry(rtl, (step,), cost).canonical()
 
 
-def library_entries(machine: InstructionSet) -> Iterator[Entry]:
-    for routine in machine.conventions.library:
+def library_entries(machine: InstructionSet, routines: Iterable[Routine]) -> Iterator[Entry]:
+    for routine in (each for each in routines if each.meaning is operation_of(each)):
         operator, operands = OPERATORS[routine.meaning.op], routine.meaning.args
         holders = {
             arg: fresh_holder(arg.width, kind.isupper(), machine)

@@ -6,7 +6,9 @@ from dataclasses import replace
 from rtlgen.search.entries import Entry, rename_step
 from tiler.rtl.terms import TRUE, Term, effect_parts, leaves, substitute, variable
 from tiler.rtl.usage import usage
+from tiler.target.conventions import units
 from tiler.target.recognizer import Recognizer
+from tiler.target.register_classes import THROUGH_MEMORY, RegisterClasses, register_classes
 from tiler.target.tiles import Label, LibraryCall, Step
 
 LIBRARY_COST = 40
@@ -36,6 +38,7 @@ def complete(rtl: Term, steps: list[Step], recognizer: Recognizer) -> list[tuple
     wanted = usage(rtl)
     live_temps, live_units = set(wanted.temps_written), wanted.units_written
     live_at: dict[Term, int] = {}
+    moves = _Moves(register_classes(recognizer))
     completed: list[tuple[Step, int] | None] = []
     for step in reversed(steps):
         if isinstance(step, Label):
@@ -54,12 +57,44 @@ def complete(rtl: Term, steps: list[Step], recognizer: Recognizer) -> list[tuple
                 completed.append(None)
                 continue
             match = recognizer.select(step, live_units)
-            if match is None:
+            if match is None or (moving := moves.cost_after(step, live_units)) is None:
                 return None
-            completed.append((match.rtl, match.cost))
+            completed.append((match.rtl, match.cost + moving))
             live_temps.update(used.temps_read)
             live_units = live_units & ~used.units_written | used.units_read
-    return completed[::-1]
+    conventions = recognizer.conventions
+    volatile = units(*conventions.scratch) | register_classes(recognizer).file.units
+    # `r := r & 0` clears a register, but would keep its old value live.
+    return None if live_units & volatile & ~wanted.units_read else completed[::-1]
+
+
+class _Moves:
+    """The moves between register classes that steps would need. It is shown the steps from the last to the first."""
+
+    def __init__(self, classes: RegisterClasses) -> None:
+        self._classes = classes
+        self._wanted: dict[Term, list[int]] = {}
+        """The class that each later use of a temporary needs."""
+        self._trapped: set[Term] = set()
+        """The temporaries that no move could have reached since their next use, for what it would clobber."""
+
+    def cost_after(self, step: Term, live: int) -> int | None:
+        """None if a move is needed where none can go."""
+        if self._classes.are_nested:
+            return 0
+        used, possible, cost = usage(step), self._classes.possible(step, live), 0
+        if not live & self._classes.move_clobbers:
+            self._trapped.clear()
+        for temp in used.temps_written:
+            wanted = self._wanted.pop(temp, [])
+            distance = max((self._classes.distance(possible.get(temp, 0), each) for each in wanted), default=0)
+            if distance and temp in self._trapped:
+                return None
+            cost += int(min(distance, THROUGH_MEMORY))
+        for temp in used.temps_read:
+            self._wanted.setdefault(temp, []).append(possible.get(temp, 0))
+            self._trapped.add(temp)
+        return cost
 
 
 def _reuse_values(draft: Entry, recognizer: Recognizer) -> list[Step]:

@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 from rtlgen.driver.front_ends import lower_source
 from tiler.analysis.effects import is_marker
-from tiler.interpreter.run import Outcome, interpret
+from tiler.interpreter.run import UNLIMITED, Outcome, interpret
 from tiler.pipeline import Compilation
 from tiler.rtl.terms import Term, effect_parts, parallel
 from tiler.rtl.unit import Unit
@@ -21,6 +21,7 @@ def simulate(
     arguments: Sequence[bytes],
     stdin: bytes | BinaryIO,
     stdout: BinaryIO | None = None,
+    fuel: int = UNLIMITED,
 ) -> Outcome:
     """Each source is C-- text and its file's name."""
 
@@ -35,7 +36,7 @@ def simulate(
 
     backend = compilation.backend
     meaning = partial(_as_described, backend)
-    return interpret(each_in_turn(compiled, sources), backend, arguments, stdin, stdout, meaning=meaning)
+    return interpret(each_in_turn(compiled, sources), backend, arguments, stdin, stdout, fuel, meaning=meaning)
 
 
 def _as_described(backend: Backend, rtl: Term) -> Term:

@@ -9,7 +9,8 @@ anything. An alternate return is a plain return with one more result, first, tha
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
+from operator import or_
 from typing import TypeVar
 
 from tiler.abi.builtins import Builtins
@@ -212,8 +213,9 @@ class _Conventions:
         # The normal return is tested first, and the way that is left over needs no test.
         (_, start), *tested = ways
         chain = [start]
+        waiting = reduce(or_, (usage(each).units_read for _, way in ways for each in way.body), 0)
         for index, way in tested:
-            test = self._test(which.term, index, way.label, start.label)
+            test = self._test(which.term, index, way.label, start.label, waiting & result_units(self.backend))
             chain += (way, test)
             start = test
         start.body[:0] = self._receive_results(call, popped, (which,))
@@ -229,14 +231,16 @@ class _Conventions:
         wanted = placement._replace(places=placement.places[skip:])
         return self.mover.receive(values[skip:], wanted, plus(self.stack_pointer, base))
 
-    def _test(self, which: Term, index: int, if_equal: str, otherwise: str) -> Block:
-        code: list[Term] = []
+    def _test(self, which: Term, index: int, if_equal: str, otherwise: str, live: int) -> Block:
+        """The other results wait in the `live` units."""
+        held = self.procedure.new_temp(self.word)
+        code = self.mover.copy(held, number(index, self.word), live)
         bindings = {
             temp(1, self.word): which,
-            temp(2, self.word): self.mover.in_temp(number(index, self.word), code),
+            temp(2, self.word): held,
             parameter(TARGET, self.word): symbol(if_equal, self.word),
         }
-        *steps, last = self.mover.expander.instantiate("branch.eq", bindings, result_units(self.backend))
+        *steps, last = self.mover.expander.instantiate("branch.eq", bindings, live)
         _, _, condition = effect_parts(last.args[0])
         return Block(self.procedure.new_name(), code + steps, Branch(condition, if_equal, otherwise))
 

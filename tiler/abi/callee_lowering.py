@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from tiler.abi.passing import Mover, plus, registers_of
 from tiler.abi.protocol import Protocol, link_units
 from tiler.rtl.graph import NATIVE, C, Procedure, Return, TailCall, Transfer, Value
-from tiler.rtl.terms import INTEGER, Term, effect, frame, memory, number, parallel, pc
+from tiler.rtl.terms import INTEGER, Term, effect, frame, goto, memory, number, parallel, pc, temp
 from tiler.rtl.usage import usage
 from tiler.support.diagnostics import error
 from tiler.target.backend import Backend
@@ -94,7 +94,11 @@ class Departures:
         """One that the epilogue leaves alone."""
         taken = carried | self.layout.preserved | link_units(self.backend)
         words = (each for each in self.conventions.allocatable[INTEGER] if each.width == self.word)
-        found = next((each for each in words if not units(each) & taken), None)
+        free = [each for each in words if not units(each) & taken]
+        found = next((each for each in free if self.backend.recognizer.matches(goto(each))), None)
+        # A machine that jumps only through a special register moves the target there from any other.
+        if not self.backend.recognizer.matches(goto(temp(0, self.word))):
+            found = found or next(iter(free), None)
         if found is None:
             raise error(self.procedure.position, "the convention leaves no register for the target of this `jump`")
         return found

@@ -16,6 +16,7 @@ from tiler.analysis.liveness import always_live, exit_usage, live_units, units_a
 from tiler.rtl.graph import Block, Branch, Procedure, Transfer
 from tiler.rtl.terms import Term, assign, effect_parts, goto, symbol
 from tiler.rtl.usage import usage
+from tiler.select.tiling.instantiation import lacking
 from tiler.target.backend import Backend
 from tiler.target.conventions import units
 from tiler.target.frame_operands import unknowns
@@ -112,7 +113,8 @@ class _Resolver:
         else:
             rtl = leaving.rtl
         code = self.fitter.fit_freely(rtl, depth, live)
-        assert code, f"no register is free to reach the frame in {rtl}"
+        if not code:
+            raise lacking(rtl, live, self.procedure, self.backend, " in a frame so large")
         *steps, last = code
         if isinstance(leaving, Branch):
             block.exit = replace(leaving, condition=effect_parts(last.args[0])[2])

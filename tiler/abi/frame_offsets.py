@@ -1,6 +1,8 @@
 """Makes instructions after register allocation, when offsets may not fit and no register need be free."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import permutations
 
 from tiler.abi.passing import plus
 from tiler.abi.placement import round_up
@@ -13,6 +15,7 @@ from tiler.rtl.terms import (
     assign,
     effect,
     frame,
+    leaves,
     memory,
     number,
     parallel,
@@ -22,9 +25,18 @@ from tiler.rtl.terms import (
 )
 from tiler.rtl.usage import usage
 from tiler.select.tiling.expander import Expander
+from tiler.select.tiling.instantiation import lacking
+from tiler.select.tiling.scavenging import distinguishable, scavenge
+from tiler.support.diagnostics import InputError
 from tiler.target.backend import Backend
 from tiler.target.conventions import units
 from tiler.target.frame_operands import splits, unknowns
+from tiler.target.recognizer import without_clobbers
+
+_MOST_BORROWED = 2
+
+_Attempt = Callable[[Term, int, int], list[Term] | None]
+"""Tries an RTL, given how far the stack pointer has been lowered for it and the units that must survive."""
 
 
 class Fitter:
@@ -32,6 +44,7 @@ class Fitter:
 
     def __init__(self, procedure: Procedure, backend: Backend, base: Term | None = None) -> None:
         """The frame is reached from `base`, which by default is the stack pointer."""
+        self.procedure, self.backend = procedure, backend
         self.layout, self.conventions = procedure.frame, backend.conventions
         self.recognizer, self.expander = backend.recognizer, Expander(procedure, backend)
         self.word, self.stack = backend.storage.word, backend.conventions.stack_pointer
@@ -58,55 +71,30 @@ class Fitter:
 
     def fit(self, rtl: Term, depth: int, live: int) -> list[Term]:
         """Instructions for an RTL that would be one if its frame offsets were small."""
-        if (code := self.fit_freely(rtl, depth, live)) is not None:
-            return code
-        # Borrow a register. It is kept below the frame, because no slot is sure to be within reach.
-        used, linkage = usage(rtl), self.conventions.linkage_area
-        room = round_up(linkage + self.word // 8, self.conventions.stack_alignment)
-        home = memory(plus(self.stack, linkage), self.word)
-        lowered = substitute_reads(rtl, {self.stack: plus(self.stack, room)})
-        for borrowed in self.spare(used.units_read | used.units_written):
-            if code := self._through(
-                borrowed, lowered, depth + room * (self.base is self.stack), live & ~units(borrowed)
-            ):
-                before = live | used.units_read
-                save = self.move_stack(-room, before) + self.set(home, borrowed, before)
-                return save + code + self.set(borrowed, home, live) + self.move_stack(room, live)
-        raise AssertionError(f"no instructions for {rtl} in a frame of {depth} bytes")
 
-    def fit_freely(self, rtl: Term, depth: int, live: int) -> list[Term] | None:
-        """The same without borrowing a register, so that the last instruction does the work."""
+        def attempt(lowered: Term, room: int, live: int) -> list[Term] | None:
+            return self.fit_freely(lowered, depth + room * (self.base is self.stack), live, room)
+
+        return self._insist(rtl, self._borrowing(rtl, live, attempt), live)
+
+    def fit_freely(self, rtl: Term, depth: int, live: int, room: int = 0) -> list[Term] | None:
+        """The same without borrowing a register. If the RTL jumps, the last instruction does."""
         if (code := self.one(self.resolved(rtl, depth), live)) is not None:
             return code
         used = usage(rtl)
-        for scratch in self.spare(live & ~used.units_written | used.units_read):
+        for scratch in distinguishable(self.spare(live & ~used.units_written | used.units_read), self.backend):
             if code := self._through(scratch, rtl, depth, live):
                 return code
-        return None
+        is_plain = len(without_clobbers(rtl).args) == 1 and rtl.args[0].op == "set" and not used.jumps
+        return self._in_place(self.resolved(without_clobbers(rtl), depth), room, live) if is_plain else None
 
     def set(self, location: Term, value: Term, live: int) -> list[Term]:
-        rtl = simplify(assign(location, value))
-        code = self.one(rtl, live)
-        if code is None:
-            code = self.expander.expand_in_place(rtl, live, tuple(self.spare(live | usage(rtl).units_read)))
-        assert code is not None, f"no instructions for {rtl}"
-        return code
+        rtl = assign(location, value)
+        return self._insist(rtl, self._borrowing(rtl, live, self._in_place), live)
 
     def move_stack(self, distance: int, live: int) -> list[Term]:
         """Never passes the destination, since a signal handler may write whatever is below the stack pointer."""
-        code: list[Term] = []
-        while (last := self.one(assign(self.stack, plus(self.stack, distance)), live)) is None:
-            for scratch in self.spare(live):
-                if last := self.one(assign(self.stack, apply("add", self.stack, scratch)), live):
-                    return code + self.set(scratch, number(distance, self.word), live) + last
-            step, move = next(
-                (step, move)
-                for step in _shorter_steps(distance)
-                if (move := self.one(assign(self.stack, plus(self.stack, step)), live))
-            )
-            code += move
-            distance -= step
-        return code + last
+        return self._insist(assign(self.stack, plus(self.stack, distance)), self._move_stack(distance, live), live)
 
     def grow_chained_stack(self, size: int, live: int) -> list[Term]:
         """Lower the stack pointer, and leave its old value in the word that it then points to."""
@@ -138,13 +126,85 @@ class Fitter:
         return None
 
     def _sum(self, scratch: Term, base: Term | None, offset: int, live: int) -> list[Term] | None:
-        if base and (code := self.one(assign(scratch, plus(base, offset)), live)):
+        whole = assign(scratch, plus(base, offset) if base else number(offset, self.word))
+        if code := self.one(whole, live):
             return code
-        load = self.expander.expand_in_place(assign(scratch, number(offset, self.word)), live)
-        if load is None or base is None:
-            return load
-        add = self.one(assign(scratch, apply("add", base, scratch)), live)
-        return add and load + add
+        add = base and self.one(assign(scratch, apply("add", base, scratch)), live)
+        if base and add and (load := self._in_place(assign(scratch, number(offset, self.word)), 0, live | units(base))):
+            return load + add
+        return self._borrowing(whole, live, self._in_place)
+
+    def _move_stack(self, distance: int, live: int) -> list[Term] | None:
+        code: list[Term] = []
+        spare = distinguishable(self.spare(live), self.backend)
+        while (last := self.one(assign(self.stack, plus(self.stack, distance)), live)) is None:
+            for scratch in spare:
+                for first, second in (
+                    (number(distance, self.word), apply("add", self.stack, scratch)),
+                    (plus(self.stack, distance), scratch),
+                ):
+                    last = self.one(assign(self.stack, second), live)
+                    if last and (before := self._in_place(assign(scratch, first), 0, live)):
+                        return code + before + last
+            spare = []
+            moves = (
+                (step, self.one(assign(self.stack, plus(self.stack, step)), live)) for step in _shorter_steps(distance)
+            )
+            step, move = next((each for each in moves if each[1]), (0, None))
+            if move is None:
+                return None
+            code += move
+            distance -= step
+        return code + last
+
+    def _in_place(self, rtl: Term, room: int, live: int) -> list[Term] | None:
+        """With free registers for temporaries. A tile that needs a slot may have one if there is `room`."""
+        if (code := self.one(rtl, live)) is not None:
+            return code
+        rtl = simplify(rtl)
+        try:
+            code = self.expander.expand(rtl, live & ~usage(rtl).units_written)
+        except InputError:
+            return None
+        if slots := [each for each in leaves(parallel(code), "late") if each.name not in self.layout.offsets]:
+            if len(slots) > 1 or not room:
+                return None
+            places = {self.frame: self.stack, slots[0]: number(self.conventions.linkage_area, self.word)}
+            code = [simplify(substitute(each, places)) for each in code]
+        return scavenge(code, rtl, self.spare(live), live, self.backend)
+
+    def _borrowing(self, rtl: Term, live: int, attempt: _Attempt) -> list[Term] | None:
+        """If need be, free some registers. They are kept below the frame, because no slot is sure to be in reach."""
+        if (code := attempt(rtl, 0, live)) is not None or usage(rtl).units_written & units(self.stack):
+            return code
+        used, size = usage(rtl), self.word // 8
+        taken = [each for each in self.spare(used.units_written) if units(each) & live]
+        taken.sort(key=lambda each: bool(units(each) & used.units_read))
+        lenders = distinguishable(taken, self.backend, _MOST_BORROWED)
+        for borrowed in (each for count in range(_MOST_BORROWED + 1) for each in permutations(lenders, count)):
+            # The lowest word is for a tile's slot.
+            start = self.conventions.linkage_area + size * self._tiles_use_slots
+            room = round_up(start + size * len(borrowed), self.conventions.stack_alignment)
+            lowered = substitute_reads(rtl, {self.stack: plus(self.stack, room)})
+            pieces = [attempt(lowered, room, live & ~units(*borrowed))]
+            for index, register in reversed(list(enumerate(borrowed))) if pieces[0] else ():
+                home, kept = memory(plus(self.stack, start + size * index), self.word), live & ~units(*borrowed[:index])
+                save = self._in_place(assign(home, register), 0, kept & ~used.units_written | used.units_read)
+                pieces = [save, *pieces, self._in_place(assign(register, home), 0, kept)]
+            if all(pieces):
+                pieces = [self._move_stack(-room, live | used.units_read), *pieces, self._move_stack(room, live)]
+            if all(pieces):
+                return [step for piece in pieces for step in piece or ()]
+        return None
+
+    @cached_property
+    def _tiles_use_slots(self) -> bool:
+        return "add" in self.backend.tiles and bool(self.backend.tiles["add"].slots)
+
+    def _insist(self, rtl: Term, code: list[Term] | None, live: int) -> list[Term]:
+        if code is None:
+            raise lacking(rtl, live, self.procedure, self.backend, " in a frame so large" * bool(unknowns(rtl)))
+        return code
 
 
 def _shorter_steps(distance: int) -> Iterator[int]:

@@ -113,9 +113,9 @@ class Mover:
                 moves += zip(registers, self._parts(group, registers, code))
         for depth, value in enumerate(reversed(self._stacked(values, placement))):
             code += self._move_on_stack("push", depth, value.term, 0)
-        # Registers are set last, which leaves them free for all else.
-        live = 0
-        for register, part in moves:
+        # Registers are set last, which leaves them free for all else. An accumulator is the very last.
+        live, needed = 0, self.expander.backend.spill_clobbers
+        for register, part in sorted(moves, key=lambda move: bool(units(move[0]) & needed)):
             code += self.copy(register, part, live)
             live |= units(register)
         return code

@@ -111,8 +111,9 @@ class FramePlan:
         return self.fitter.move_stack(depth + leaving.leaves_at, live)
 
     def _carrier(self, register: Term, live: int) -> Term:
-        """A register outside the banks reaches memory through a spare one."""
-        return register if self.conventions.bank_of(register) else self.fitter.spare(live)[0]
+        """A return address outside the banks reaches memory through a spare register."""
+        is_special = register is self.link and not self.conventions.bank_of(register)
+        return self.fitter.spare(live)[0] if is_special else register
 
     def _ways(self, written: int, backend: Backend) -> list[list[Saving]]:
         """The ways to save each space's registers. The return address's space is first, to be popped last."""

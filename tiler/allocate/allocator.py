@@ -4,17 +4,20 @@ Requires the machine invariant, and conventions applied. Leaves no temporary and
 itself, and keeps the invariant. Callee-saved registers are used freely: the frame pass saves them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from math import inf
 
-from tiler.allocate.colouring import Colouring
+from tiler.allocate.bundles import Bundler
+from tiler.allocate.class_selection import select_classes
+from tiler.allocate.colouring import Colouring, Uncolourable, precolour
 from tiler.allocate.constraints import Demands
 from tiler.allocate.interference import Graph
 from tiler.allocate.prespilling import hopeless_temps
 from tiler.allocate.redundancy import remove_redundant_moves
 from tiler.allocate.rematerialization import Remat, find_rematerializable
 from tiler.allocate.rewriting import assign_registers, separate_results
-from tiler.allocate.slots import remove_dead_spills, share_homes, trimmed
+from tiler.allocate.slots import escaped_slots, remove_dead_spills, share_homes, trimmed
 from tiler.allocate.spill_costs import SpillCosts
 from tiler.allocate.spilling import Spiller
 from tiler.allocate.splitting import Splitter, remove_empty_bridges
@@ -22,8 +25,10 @@ from tiler.analysis.liveness import Liveness, always_live, live_temps, live_unit
 from tiler.analysis.loops import Loops
 from tiler.optimize.scalar.dead_code import remove_dead_code
 from tiler.rtl.graph import C, Procedure
+from tiler.rtl.renaming import mentioned
 from tiler.rtl.terms import Term
 from tiler.rtl.usage import usage
+from tiler.select.tiling.instantiation import lacking
 from tiler.target.backend import Backend
 from tiler.target.conventions import units
 
@@ -38,11 +43,13 @@ def allocate(procedure: Procedure, backend: Backend, check: bool = False, split:
 
     With `split`, if anything is spilled, try again with live ranges split at loops and keep the better.
     """
-    result = _Allocator(procedure, backend).run(split)
+    bundles = Bundler(procedure, backend)
+    result = _Allocator(procedure, backend, bundles.stand_ins).run(split)
     if check:
         from tiler.allocate.checker import check_allocation
 
         check_allocation(procedure, result, backend)
+    remove_empty_bridges(result, bundles.bridges)
     vars(procedure).update(vars(result))
 
 
@@ -59,14 +66,19 @@ class _Draft:
     remats: dict[Term, Remat]
     backend: Backend
     demands: Demands
+    pinned: set[Term]
+    """The temporaries that cannot be spilled."""
     known_units: dict[str, int] | None = None
     """The units live out of each block. Spill code does not change them."""
 
     def __post_init__(self) -> None:
         units_out = self.known_units or live_units(self.procedure, self.backend)
-        separate_results(self.procedure, self.backend, self.demands, units_out)
+        if self.demands.classes.are_nested:
+            separate_results(self.procedure, self.backend, self.demands, units_out)
+        else:
+            select_classes(self.procedure, self.backend, self.demands, units_out, self.frequency)
         self.live = Liveness(*live_temps(self.procedure), units_out, always_live(self.backend))
-        self.costs = SpillCosts(self.procedure, self.backend, self.frequency, self.remats)
+        self.costs = SpillCosts(self.procedure, self.backend, self.frequency, self.remats, self.pinned)
 
     @cached_property
     def graph(self) -> Graph:
@@ -84,12 +96,12 @@ class _Draft:
         # Whatever such a temporary was made from may have no other use.
         if any(len(remat.steps) > 1 or remat.result is not temp for temp, remat in remats.items()):
             remove_dead_code(procedure, self.backend)
-        return _Draft(procedure, self.frequency, self.remats, self.backend, self.demands, self.live.units_out)
+        return replace(self, procedure=procedure, known_units=self.live.units_out)
 
 
 class _Allocator:
-    def __init__(self, procedure: Procedure, backend: Backend) -> None:
-        self._procedure, self._backend = procedure, backend
+    def __init__(self, procedure: Procedure, backend: Backend, pinned: set[Term]) -> None:
+        self._procedure, self._backend, self._pinned = procedure, backend, pinned
         self._loops = Loops(procedure)
         self._demands = Demands(backend, procedure.frame.pointer)
         calling = backend.conventions.calling
@@ -97,7 +109,9 @@ class _Allocator:
 
     def run(self, split: bool) -> Procedure:
         remats = find_rematerializable(self._procedure, self._backend)
-        draft = _Draft(self._procedure.copy(), self._loops.frequency, remats, self._backend, self._demands)
+        draft = _Draft(
+            self._procedure.copy(), self._loops.frequency, remats, self._backend, self._demands, self._pinned
+        )
         limit = 2 * max(registers.bit_count() for registers in self._demands.file.of_kind) + 24
         if hopeless := hopeless_temps(draft.procedure, draft.live, draft.costs, limit):
             draft = draft.spill(hopeless, share=False)
@@ -114,7 +128,9 @@ class _Allocator:
         if not splitter.origins or _size(procedure) > _LARGEST_SPLIT:
             return whole
         remats = remats | {piece: remats[temp] for piece, temp in splitter.origins.items() if temp in remats}
-        split, _ = self._finish(_Draft(procedure, splitter.frequency, remats, self._backend, self._demands))
+        split, _ = self._finish(
+            replace(draft, procedure=procedure, frequency=splitter.frequency, remats=remats, known_units=None)
+        )
         remove_empty_bridges(split, splitter.bridges)
         return min(whole, split, key=lambda each: self._running_cost(each, splitter))
 
@@ -126,7 +142,7 @@ class _Allocator:
         """
         draft, spilled = base, list[Term]()
         while True:
-            colouring = self._colour(draft.graph, base.costs)
+            colouring = self._colour(draft, base.costs)
             if not colouring.spilled:
                 break
             latest = trimmed(colouring.spilled, draft.graph, base.costs.brief)
@@ -136,13 +152,26 @@ class _Allocator:
         result = draft.procedure.copy()
         assign_registers(result, self._backend, self._demands, colouring.registers, draft.live.units_out)
         if spilled:
-            slots = dict.fromkeys(name for name in result.slots if name not in self._procedure.slots)
+            others = escaped_slots(result).union(self._procedure.slots)
+            slots = dict.fromkeys(name for name in result.slots if name not in others)
             remove_redundant_moves(result, self._backend, slots)
             remove_dead_spills(result, slots)
         return result, spilled
 
-    def _colour(self, graph: Graph, costs: SpillCosts) -> Colouring:
-        return Colouring(graph, lambda node: costs.of(graph.temps[node]), self._preserved)
+    def _colour(self, draft: _Draft, costs: SpillCosts) -> Colouring:
+        graph, procedure = draft.graph, draft.procedure
+
+        def cost(node: int) -> float:
+            return costs.of(graph.temps[node])
+
+        try:
+            return Colouring(graph, cost, self._preserved)
+        except Uncolourable as failure:
+            if not precolour(graph, {node for node in range(len(graph.temps)) if cost(node) == inf}):
+                (temp,) = failure.args
+                rtl = next(each for each in reversed(list(procedure.terms())) if temp in mentioned(each))
+                raise lacking(rtl, 0, procedure, self._backend, " with the registers that are free there") from None
+        return Colouring(graph, cost, self._preserved)
 
     def _running_cost(self, procedure: Procedure, splitter: Splitter) -> float:
         """Instructions executed, with something added for each access to memory and each register saved."""

@@ -5,8 +5,9 @@ from math import inf
 
 from tiler.allocate.coalescing import Reduction
 from tiler.allocate.interference import Graph
-from tiler.allocate.registers import lowest, members
 from tiler.rtl.terms import Term
+from tiler.support.union_find import UnionFind
+from tiler.target.register_file import lowest, members
 
 _SAVE_AND_RESTORE = 0.6
 """What the first use of a callee-saved register costs: less than its save and restore, since others may share it."""
@@ -14,6 +15,12 @@ _MOST_PARTNERS = 16
 """How many move partners are consulted about a register that they might take later."""
 _MOST_NEIGHBOURS = 200
 """A partner with more is not consulted, since it may have as many partners that would all ask."""
+_MOST_BACKTRACKING = 100
+"""Steps for each node."""
+
+
+class Uncolourable(Exception):
+    """No register was left for a temporary that cannot be spilled."""
 
 
 class Colouring:
@@ -117,8 +124,33 @@ class Colouring:
             price = sum(costs[root] for root in blocking)
             if price < least:
                 best, least, victims = 1 << colour, price, blocking
-        assert least < inf, f"no register can hold {reduction.graph.temps[node]}, which cannot be spilled"
+        if least == inf:
+            raise Uncolourable(reduction.graph.temps[node])
         for root in victims:
             del self._colours[root]
             self._losers[root] = None
         return best
+
+
+def precolour(graph: Graph, pinned: set[int]) -> bool:
+    """Leave each pinned node one register, found by backtracking. A greedy choice can miss the only colouring."""
+    steps = iter(range(_MOST_BACKTRACKING * len(pinned)))
+
+    def colour_all(free: dict[int, int]) -> bool:
+        if not free:
+            return True
+        node = min(free, key=lambda each: free[each].bit_count())
+        for colour, _ in zip(members(free[node]), steps):
+            taken, neighbours = graph.file.aliases[colour], graph.neighbours[node]
+            if colour_all(
+                {each: left & ~taken if each in neighbours else left for each, left in free.items() if each != node}
+            ):
+                graph.allowed[node] = 1 << colour
+                return True
+        return False
+
+    components = UnionFind[int]()
+    for node in pinned:
+        for other in graph.neighbours[node] & pinned:
+            components.union(node, other)
+    return all(colour_all({each: graph.allowed[each] for each in group}) for group in components.groups(sorted(pinned)))

@@ -7,14 +7,11 @@ in front of the instruction is always safe.
 
 from typing import NamedTuple
 
-from tiler.allocate.registers import register_file
 from tiler.analysis.effects import is_marker, sole_assignment
 from tiler.rtl.terms import Term
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
-from tiler.target.recognizer import Match
-
-Pair = tuple[Term, Term]
+from tiler.target.register_classes import Alternative, Pair, register_classes
 
 
 class Demand(NamedTuple):
@@ -26,19 +23,26 @@ class Demand(NamedTuple):
     """A result and an operand that it should share a register with. Of several for one result, any will do."""
     apart: tuple[Pair, ...] = ()
     """Temporaries that must not share a register. One that is paired with itself needs a new name first."""
+    copies: tuple[Pair, ...] = ()
+    """The moves that make up for ties that colouring does not honour."""
 
 
 class Demands(dict[Term, Demand]):
     """By RTL, worked out on first use."""
 
     def __init__(self, backend: Backend, reserved: Term | None) -> None:
-        self.file = register_file(backend, reserved)
+        self.classes = register_classes(backend.recognizer, reserved)
+        self.file = self.classes.file
         self._recognizer = backend.recognizer
         self._bank_of = backend.conventions.bank_of
 
     def __missing__(self, rtl: Term) -> Demand:
         demand = self[rtl] = self._work_out(rtl)
         return demand
+
+    def choose(self, rtl: Term, alternative: Alternative) -> None:
+        """Take this alternative, and not the cheapest instruction."""
+        self[rtl] = self._demand(rtl, alternative)
 
     def _work_out(self, rtl: Term) -> Demand:
         used = usage(rtl)
@@ -48,12 +52,13 @@ class Demands(dict[Term, Demand]):
         if match is None:
             assert is_marker(rtl), f"{rtl} is not an instruction"
             return Demand([])
-        among = self.file.among
-        classes = [(temp, among(registers)) for temp, registers in match.classes]
-        ties, distinct = match.ties, match.distinct
-        if ties or distinct:
-            return self._constrained(rtl, match, classes)
-        return Demand(classes, self._as_copy(rtl))
+        alternative = self.classes.alternative(match)
+        for other in self._recognizer.matches(rtl) if len(alternative.ties) == 1 else ():
+            if other is not match and other.name == match.name and other.cost == match.cost:  # It commutes.
+                alternative = alternative._replace(commuted=alternative.commuted + other.ties)
+                for temp, registers in other.classes:
+                    alternative.classes[temp] &= self.file.among(registers)
+        return self._demand(rtl, alternative)
 
     def _as_copy(self, rtl: Term) -> Pair | None:
         parts = sole_assignment(rtl)
@@ -64,14 +69,11 @@ class Demands(dict[Term, Demand]):
             return None
         return (destination, source) if self._bank_of(destination) == self._bank_of(source) else None
 
-    def _constrained(self, rtl: Term, match: Match, classes: list[tuple[Term, int]]) -> Demand:
-        used, ties = usage(rtl), match.ties
-        if len(ties) == 1:
-            for other in self._recognizer.matches(rtl):
-                if other is not match and other.name == match.name and other.cost == match.cost:  # It commutes.
-                    ties += other.ties
-                    classes += [(temp, self.file.among(registers)) for temp, registers in other.classes]
-        ties = tuple(dict.fromkeys(ties))
+    def _demand(self, rtl: Term, match: Alternative) -> Demand:
+        classes = list(match.classes.items())
+        if not (match.ties or match.distinct):
+            return Demand(classes, self._as_copy(rtl))
+        used, ties = usage(rtl), tuple(dict.fromkeys(match.ties + match.commuted))
         apart: list[Pair] = []
         distinct = list(match.distinct)
         for result, operand in match.ties:
@@ -88,4 +90,4 @@ class Demands(dict[Term, Demand]):
                 temp, fixed = (first, second) if first.op == "temp" else (second, first)
                 if temp.op == "temp":
                     classes.append((temp, ~self.file.overlapping(usage(fixed).units_read)))
-        return Demand(classes, None, ties, tuple(apart))
+        return Demand(classes, None, ties, tuple(apart), match.ties)

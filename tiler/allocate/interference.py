@@ -51,7 +51,7 @@ class Graph:
     def _add_block(self, backward: list[tuple[Usage, Demand]], live: set[int], units: int, weight: float) -> None:
         nodes, allowed, neighbours, file = self.nodes, self.allowed, self.neighbours, self.file
         allocatable = file.units
-        for used, (classes, copy, ties, apart) in backward:
+        for used, (classes, copy, ties, apart, _) in backward:
             temps_read, units_read, _, temps_written, units_written, _, _ = used
             for temp, registers in classes:
                 allowed[nodes[temp]] &= registers

@@ -4,11 +4,12 @@ from tiler.allocate.constraints import Demands
 from tiler.analysis.effects import is_marker
 from tiler.analysis.liveness import always_live, units_after_each, units_before
 from tiler.rtl.graph import Procedure
-from tiler.rtl.renaming import renamed
-from tiler.rtl.terms import Term, assign, effect, parallel, substitute_reads
+from tiler.rtl.renaming import renamed, with_results_renamed
+from tiler.rtl.terms import Term, assign, substitute_reads
 from tiler.rtl.usage import usage
 from tiler.select.tiling.expander import Expander
 from tiler.target.backend import Backend
+from tiler.target.register_classes import Pair
 
 
 def separate_results(procedure: Procedure, backend: Backend, demands: Demands, units_out: dict[str, int]) -> None:
@@ -23,7 +24,7 @@ def separate_results(procedure: Procedure, backend: Backend, demands: Demands, u
         expander, code = Expander(procedure, backend), []
         for rtl, live in zip(block.body, units_after_each(block, units_out[label], always_live(backend))):
             names = {temp: procedure.new_temp(temp.width, temp.bank) for temp in clashes(rtl)}
-            code.append(parallel([effect(names[e.args[0]], e.args[1]) if e.args[0] in names else e for e in rtl.args]))
+            code.append(with_results_renamed(rtl, names))
             for temp, fresh in names.items():
                 code += expander.expand(assign(temp, fresh), live)
         block.body = code
@@ -45,7 +46,7 @@ def assign_registers(
             concrete = renamed(rtl, registers)
             if demand.ties and not backend.recognizer.match(concrete):
                 units_after = units_after or units_after_each(block, units_out[label], always)
-                code += _with_copies(rtl, registers, backend, units_after[index], always)
+                code += _with_copies(rtl, demand.copies, registers, backend, units_after[index])
             elif not _does_nothing(rtl):
                 code.append(concrete)
         block.body = code
@@ -59,15 +60,15 @@ def _does_nothing(rtl: Term) -> bool:
     return first.args[1].op == "undefined" and first.args[0].op == "temp" and is_marker(rtl)
 
 
-def _with_copies(rtl: Term, registers: dict[Term, Term], backend: Backend, live: int, always: int) -> list[Term]:
+def _with_copies(
+    rtl: Term, ties: tuple[Pair, ...], registers: dict[Term, Term], backend: Backend, live: int
+) -> list[Term]:
     """An instruction whose ties colouring did not honour, after the copies that make up for it."""
-    match = backend.recognizer.match(rtl)
-    assert match
     code = []
-    for result, operand in match.ties:
+    for result, operand in ties:
         copy = renamed(assign(result, operand), registers)
         if registers[result] is not registers.get(operand, operand):
-            move = backend.recognizer.select(copy, units_before(usage(rtl), live, always))
+            move = backend.recognizer.select(copy, units_before(usage(rtl), live, always_live(backend)))
             assert move, f"no instruction does {copy}"
             code.append(move.rtl)
-    return [*code, renamed(substitute_reads(rtl, {operand: result for result, operand in match.ties}), registers)]
+    return [*code, renamed(substitute_reads(rtl, {operand: result for result, operand in ties}), registers)]

@@ -3,7 +3,7 @@
 Those joined by a move share a slot if they can, which deletes the move. The rest share to keep the frame small.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache
 
 from tiler.allocate.interference import Graph
@@ -12,6 +12,8 @@ from tiler.optimize.coalescing import coalesce
 from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.terms import Term, leaves
 from tiler.rtl.usage import usage
+from tiler.select.tiling.expander import is_frame_address
+from tiler.target.frame_operands import unknowns
 
 _MOST_FOLLOWED = 1000
 """Dead stores are sought in only so many slots, since each takes a bit for every instruction."""
@@ -53,6 +55,18 @@ def share_homes(procedure: Procedure, spilled: Iterable[Term], graph: Graph, wor
             ours.append(home)
         homes.update(dict.fromkeys(group, home))
     return {graph.temps[node]: home for node, home in homes.items()}
+
+
+def escaped_slots(procedure: Procedure) -> set[str]:
+    """Those whose address is put in a register, as it must be where an instruction cannot reach the frame."""
+
+    def named(term: Term) -> Iterator[str]:
+        if term.op == "late":
+            yield term.name
+        elif unknowns(term) and not (term.op == "memory" and is_frame_address(term.args[0])):
+            yield from (name for each in term.args for name in named(each))
+
+    return {name for term in procedure.terms() for name in named(term)}
 
 
 def remove_dead_spills(procedure: Procedure, spill_slots: Iterable[str]) -> None:

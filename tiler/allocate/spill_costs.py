@@ -22,10 +22,15 @@ class SpillCosts:
     """Worked out on demand: most procedures never ask."""
 
     def __init__(
-        self, procedure: Procedure, backend: Backend, frequency: dict[str, float], remats: dict[Term, Remat]
+        self,
+        procedure: Procedure,
+        backend: Backend,
+        frequency: dict[str, float],
+        remats: dict[Term, Remat],
+        pinned: set[Term],
     ) -> None:
         self._procedure, self._backend, self._frequency, self._remats = procedure, backend, frequency, remats
-        self._known: dict[Term, float] = {}
+        self._known = dict.fromkeys(pinned, inf)
 
     def of(self, temp: Term) -> float:
         """Infinite for a temporary that is not in the procedure, such as one that spilling made."""

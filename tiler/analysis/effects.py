@@ -4,15 +4,9 @@ from dataclasses import replace
 
 from tiler.rtl.graph import Branch, Exit, Transfer
 from tiler.rtl.simplify import negate
-from tiler.rtl.terms import Term, effect_parts, goto, parallel, symbol
+from tiler.rtl.terms import Term, effect_parts, goto, symbol
 from tiler.target.backend import Backend
 from tiler.target.recognizer import is_clobber
-
-
-def without_clobbers(rtl: Term) -> Term:
-    if len(rtl.args) == 1 and not is_clobber(rtl.args[0]):
-        return rtl
-    return parallel([each for each in rtl.args if not is_clobber(each)])
 
 
 def sole_assignment(rtl: Term) -> tuple[Term, ...] | None:

@@ -16,14 +16,14 @@ from tiler.rtl.graph import Branch, Exit, Procedure
 from tiler.rtl.operators import MIRRORED, SIGNED
 from tiler.rtl.terms import INTEGER, Op, Term, mask, signed
 from tiler.rtl.usage import usage
+from tiler.target.shapes import SHIFTS
 
 _MOST_FACTS = 6
 _MOST_CHANGES = 16
 """A temporary that changes more often is taken to fill the word. These two limits keep the analysis linear."""
 _HIGH_STEPS = (2**8 - 1, 2**16 - 1, 2**31 - 1, 2**32 - 1)
 _LOW_STEPS = (0, -(2**7), -(2**15), -(2**31))
-_SHIFTS = ("shl", "shrl", "shra")
-_BINARY = frozenset({"select", "and", "or", "xor", "add", "sub", "mul", "divu", "modu", "quot", "rem", *_SHIFTS})
+_BINARY = frozenset({"select", "and", "or", "xor", "add", "sub", "mul", "divu", "modu", "quot", "rem", *SHIFTS})
 
 
 class Interval(NamedTuple):

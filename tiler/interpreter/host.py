@@ -10,8 +10,9 @@ from tiler.interpreter.image import ALIGNMENT, Image
 from tiler.interpreter.state import Fault
 from tiler.rtl.evaluate import evaluate
 from tiler.rtl.operators import OPERATORS, UndefinedError
-from tiler.rtl.terms import FLOAT, INTEGER, Term, leaves, mask
-from tiler.target.conventions import Routine
+from tiler.rtl.terms import FLOAT, Term, leaves, mask
+from tiler.target.conventions import Conventions, Routine
+from tiler.target.libgcc import operation_of, usual_routines
 
 Fetch = Callable[[Sequence[Passed], int | None], list[int]]
 """Gives a call's arguments, if it is told their types and, for a variadic call, how many are fixed."""
@@ -30,7 +31,9 @@ class Halt(Exception):
 
 
 class Host:
-    def __init__(self, image: Image, word: int, library: Sequence[Routine], stdin: BinaryIO, stdout: BinaryIO) -> None:
+    def __init__(
+        self, image: Image, word: int, conventions: Conventions | None, stdin: BinaryIO, stdout: BinaryIO
+    ) -> None:
         self.image, self.memory, self.word = image, image.memory, word
         self._input, self._output = stdin, stdout
         self._is_interactive = stdout.isatty()
@@ -38,7 +41,8 @@ class Host:
         """Of each block of the heap that is in use, by address."""
         self._freed: dict[int, list[int]] = {}
         """By size."""
-        self._library = {routine.symbol: routine for routine in library}
+        library, self._float_widths = (conventions.library, conventions.float_widths) if conventions else ((), ())
+        self._library = {routine.symbol: routine for routine in (*usual_routines(word), *library)}
         self._over_words: dict[str, tuple[int, Callable[..., int]]] = {
             "exit": (1, self._exit),
             "getchar": (0, self._read),
@@ -59,31 +63,41 @@ class Host:
             "atol": (1, self._parse),
         }
 
-    def call(self, name: str, fetch: Fetch) -> Result:
+    def call(self, name: str, fetch: Fetch) -> list[Result]:
         word = Passed(self.word)
         if name in self._library:
             return self._compute(self._library[name], fetch)
         if name == "printf":
             template = self.memory.string(fetch([word], 1)[0])
             text = formatted(template, lambda types: fetch([word, *types], 1)[1:], self.memory, self.word)
-            return Result(self._print(text), word)
+            return [Result(self._print(text), word)]
         if name not in self._over_words:
             provided = ", ".join(sorted(["printf", *self._over_words]))
             raise Fault(f"no unit defines {name}, and of the C library the interpreter has only {provided}")
         count, routine = self._over_words[name]
-        return Result(routine(*fetch([word] * count, None)) & mask(self.word), word)
+        return [Result(routine(*fetch([word] * count, None)) & mask(self.word), word)]
 
-    def _compute(self, routine: Routine, fetch: Fetch) -> Result:
-        meaning = routine.meaning
-        operator = OPERATORS[meaning.op]
-        formals = leaves(meaning, "variable")
-        letters = dict(zip(meaning.args, operator.operands))
-        values = dict(zip(formals, fetch([_passed(each, letters[each]) for each in formals], None)))
+    def _compute(self, routine: Routine, fetch: Fetch) -> list[Result]:
+        meaning, operation = routine.meaning, operation_of(routine)
+        operator = OPERATORS[operation.op]
+        letters = dict(zip(operation.args, operator.operands))
+        pieces = [(each, *piece) for each in leaves(meaning, "variable") for piece in self._pieces(each, letters[each])]
+        values = dict.fromkeys(leaves(meaning, "variable"), 0)
+        for (formal, _, lowest), bits in zip(pieces, fetch([each for _, each, _ in pieces], None)):
+            values[formal] |= bits << lowest
         try:
             bits = evaluate(meaning, lambda leaf: values[leaf] if leaf in values else self.image.registers.read(leaf))
         except UndefinedError as what:
             raise Fault(f"{what}, in {routine.symbol}") from None
-        return Result(bits, _passed(meaning, operator.result))
+        return [Result(bits >> at & mask(each.width), each) for each, at in self._pieces(meaning, operator.result)]
+
+    def _pieces(self, term: Term, letter: str) -> list[tuple[Passed, int]]:
+        """How a value travels, with the lowest bit of each piece. A signature gives floats capital letters."""
+        if letter.isupper() and term.width in self._float_widths:
+            return [(Passed(term.width, FLOAT), 0)]
+        size = min(term.width, 2 * self.word)
+        pieces = [(Passed(size), lowest) for lowest in range(0, term.width, size)]
+        return pieces[::-1] if self.memory.big_endian else pieces
 
     def _exit(self, status: int) -> int:
         raise Halt(status)
@@ -130,8 +144,3 @@ class Host:
     def _parse(self, text: int) -> int:
         digits = re.match(rb"\s*[-+]?\d{1,40}", self.memory.string(text))
         return int(digits[0]) if digits else 0
-
-
-def _passed(term: Term, letter: str) -> Passed:
-    """An operator's signature gives floats capital letters."""
-    return Passed(term.width, FLOAT if letter.isupper() else INTEGER)

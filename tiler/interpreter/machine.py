@@ -12,7 +12,7 @@ from tiler.interpreter.host import Halt, Host, Result
 from tiler.interpreter.image import Code, Image, Leave, Node
 from tiler.interpreter.state import Fault
 from tiler.rtl.graph import Block, C, Transfer, Unreachable
-from tiler.rtl.terms import INTEGER, Term, mask, next_address, pc
+from tiler.rtl.terms import FLOAT, INTEGER, Term, mask, next_address, pc
 from tiler.target.backend import Backend
 from tiler.target.conventions import units
 from tiler.target.stages import ADDRESS
@@ -116,20 +116,20 @@ class MachineExecution(Execution):
             raise self._end()
         if (self.registers.read(self.stack) + self.pushed) % self.conventions.stack_alignment:
             raise Fault(f"the stack is not aligned at a call of {name}")
-        result = self.host.call(name, self._fetch)
+        results = self.host.call(name, self._fetch)
         if self.link:
             address = self.registers.read(self.link)
         else:
             address = self.memory.load(self._move_stack(self.pushed) - self.pushed, self.pushed)
         self.registers.scramble(changeable & ~units(*self.calling.preserved))
-        self._deliver(result)
+        self._deliver(results)
         return self.image.place_at(address)
 
     def _end(self) -> Exception:
         for register, bits in self._owed.items():
             if self.registers.read(register) != bits:
                 return Fault(f"main has not preserved {register}")
-        return Halt(self.registers.read(self._result_place(Passed(self.word)).registers[0]))
+        return Halt(self.registers.read(self._result_places([Passed(self.word)])[0].registers[0]))
 
     def _fetch(self, types: Sequence[Passed], fixed: int | None) -> list[int]:
         values = []
@@ -143,12 +143,18 @@ class MachineExecution(Execution):
             values.append(bits & mask(each.width))
         return values
 
-    def _deliver(self, result: Result) -> None:
+    def _deliver(self, results: list[Result]) -> None:
         """The host does not tell addresses from integers, so it gives a word as both."""
-        for kind in (INTEGER, ADDRESS) if result.type == Passed(self.word) else (result.type.kind,):
-            where = self._result_place(result.type._replace(kind=kind))
-            for registers in (where.registers, *where.copies):
-                self._write(registers, result.bits)
+        types = [each.type for each in results]
+        for guise in [types, [Passed(self.word, ADDRESS)]] if types == [Passed(self.word)] else [types]:
+            for (bits, _), where in zip(results, self._result_places(guise)):
+                for registers in where.copies:
+                    self._write(registers, bits)
+                if size := where.stack_size:
+                    in_registers = sum(each.width for each in where.registers)
+                    stored = bits if self.big_endian else bits >> in_registers
+                    self.memory.store(self._stack_argument(where, 0), size, stored & mask(8 * size))
+                self._write(where.registers, bits >> 8 * size if self.big_endian else bits)
 
     def _write(self, registers: Sequence[Term], bits: int) -> None:
         for register in registers[::-1] if self.big_endian else registers:
@@ -156,10 +162,12 @@ class MachineExecution(Execution):
             bits >>= register.width
 
     def _places(self, types: Sequence[Passed], fixed: int | None = None) -> tuple[Place, ...]:
+        is_soft = (each.kind == FLOAT and each.width not in self.conventions.float_widths for each in types)
+        types = [each._replace(kind=INTEGER) if soft else each for each, soft in zip(types, is_soft)]
         return place(types, self.calling.arguments, self.word, self.calling.argument_alignment, fixed).places
 
-    def _result_place(self, result: Passed) -> Place:
-        return place([result], self.calling.results, self.word, self.calling.argument_alignment).places[0]
+    def _result_places(self, types: Sequence[Passed]) -> tuple[Place, ...]:
+        return place(types, self.calling.results, self.word, self.calling.argument_alignment).places
 
     def _stack_argument(self, where: Place, pushed: int) -> int:
         return self.registers.read(self.stack) + pushed + self.conventions.linkage_area + where.offset

@@ -49,7 +49,7 @@ class PassingExecution(Execution):
         callee = self.image.place_at(address)
         if isinstance(callee, Node):
             return self._enter(callee, values)
-        return self._resume([self.host.call(callee, partial(_fetch, values)).bits], 0, 0)
+        return self._resume([each.bits for each in self.host.call(callee, partial(_fetch, values))], 0, 0)
 
     def _enter(self, entry: Node, values: list[int]) -> Node:
         procedure = entry.code.procedure

@@ -20,6 +20,8 @@ from tiler.rtl.unit import Unit
 from tiler.target.backend import Backend
 from tiler.target.storage import Storage
 
+UNLIMITED = 1 << 62
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -47,7 +49,7 @@ def interpret(
     arguments: Sequence[bytes] = (b"program",),
     stdin: bytes | BinaryIO = b"",
     stdout: BinaryIO | None = None,
-    fuel: int = 1 << 62,
+    fuel: int = UNLIMITED,
     strict: bool = False,
     meaning: Meaning | None = None,
 ) -> Outcome:
@@ -61,8 +63,10 @@ def interpret(
         image = Image(units, storage, strict, meaning)
     except Fault as fault:
         return Outcome(b"", None, str(fault), {})
-    library, kept = backend.conventions.library if backend else (), io.BytesIO()
-    host = Host(image, storage.word, library, io.BytesIO(stdin) if isinstance(stdin, bytes) else stdin, stdout or kept)
+    conventions, kept = backend.conventions if backend else None, io.BytesIO()
+    host = Host(
+        image, storage.word, conventions, io.BytesIO(stdin) if isinstance(stdin, bytes) else stdin, stdout or kept
+    )
     for rounding in backend.conventions.roundings if backend else ():
         image.registers.write(rounding.register, rounding.codes[floats.NEAREST] << rounding.lowest_bit)
     execution: Execution = PassingExecution(image, host, storage.word)

@@ -41,7 +41,7 @@ class Memory:
 
     def __init__(self, start: int, end: int, big_endian: bool) -> None:
         self.start, self.end = start, end
-        self._big_endian = big_endian
+        self.big_endian = big_endian
         self._bytes = mmap.mmap(-1, end, mmap.MAP_PRIVATE)
 
     def release(self) -> None:
@@ -59,10 +59,10 @@ class Memory:
         self._bytes[address : address + len(data)] = data
 
     def load(self, address: int, size: int) -> int:
-        return int.from_bytes(self.read(address, size), "big" if self._big_endian else "little")
+        return int.from_bytes(self.read(address, size), "big" if self.big_endian else "little")
 
     def store(self, address: int, size: int, value: int) -> None:
-        self.write(address, value.to_bytes(size, "big" if self._big_endian else "little"))
+        self.write(address, value.to_bytes(size, "big" if self.big_endian else "little"))
 
     def string(self, address: int, longest: int | None = None) -> bytes:
         """The bytes before the next zero."""

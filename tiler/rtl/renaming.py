@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from tiler.rtl.graph import Block
-from tiler.rtl.terms import Term, make
+from tiler.rtl.terms import Term, effect, make, parallel
 from tiler.rtl.usage import usage
 
 
@@ -33,3 +33,7 @@ def rename_block(block: Block, names: Mapping[Term, Term]) -> None:
 def in_order(temp: Term) -> int:
     """A sort key that makes a set of temporaries deterministic."""
     return temp.index
+
+
+def with_results_renamed(rtl: Term, names: Mapping[Term, Term]) -> Term:
+    return parallel([effect(names[each.args[0]], each.args[1]) if each.args[0] in names else each for each in rtl.args])

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import and_
 
 from tiler.rtl.graph import Procedure
 from tiler.rtl.terms import Term
-from tiler.target.conventions import Conventions
-from tiler.target.recognizer import Recognizer
+from tiler.rtl.usage import usage
+from tiler.target.conventions import Conventions, units
+from tiler.target.recognizer import Recognizer, without_clobbers
+from tiler.target.register_classes import register_classes
 from tiler.target.rules import RuleIndex
 from tiler.target.storage import Storage
 from tiler.target.tables import Tables
@@ -65,6 +68,21 @@ class Backend:
     @cached_property
     def recognizer(self) -> Recognizer:
         return Recognizer(self.tables, self.storage, self.conventions)
+
+    @cached_property
+    def spill_clobbers(self) -> int:
+        """The units that a move, a spill or a reload may have to destroy, such as flags or an accumulator."""
+        conventions, recognizer = self.conventions, self.recognizer
+        found = register_classes(recognizer).move_clobbers
+        for name, tile in self.tiles.items():
+            kind = name.partition(".")[0]
+            # The last two are how a slot is reached if its offset does not fit.
+            if name in ("move", "load", "store", "number", "add") or kind in ("fmove", "fload", "fstore"):
+                concerned = units(*conventions.scratch) if name in ("number", "add") else -1
+                for step in (each for each in tile.steps if isinstance(each, Term)):
+                    clobbered = reduce(and_, (each.clobbers for each in recognizer.matches(step)), -1)
+                    found |= (clobbered | usage(without_clobbers(step)).units_written) & concerned
+        return found
 
     @property
     def unproved_tiles(self) -> list[str]:

@@ -1,7 +1,7 @@
 """Binding a form's operands to the parts of an RTL, and checking the constraints that the automaton skips."""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import permutations
+from itertools import permutations, product
 
 from tiler.rtl.operators import COMMUTATIVE
 from tiler.rtl.terms import Term
@@ -17,40 +17,43 @@ Pairs = tuple[tuple[Term, Term, bool], ...]
 
 
 class Binder:
-    def __init__(self, conventions: Conventions, alternatives: Callable[[str, Term], Sequence[Form]]) -> None:
-        self._conventions = conventions
+    def __init__(
+        self, conventions: Conventions, alternatives: Callable[[str, Term], Sequence[Form]], is_exhaustive: bool
+    ) -> None:
+        self._conventions, self._is_exhaustive = conventions, is_exhaustive
+        self._banks = {each: bank for bank, registers in conventions.allocatable.items() for each in registers}
         self._alternatives = alternatives
-        self._modes: dict[tuple[str, Term], Encoding | None] = {}
+        self._modes: dict[tuple[str, Term], list[Encoding]] = {}
         self._solutions: dict[tuple[int, tuple[Term, ...]], Values | None] = {}
 
     def encodings(self, form: Form, terms: Sequence[Term]) -> Iterator[Encoding]:
         """Each way in which the form is these effects, in any order."""
         for arranged in permutations(terms) if len(terms) <= 3 else [_line_up(form.pattern, terms)]:
             for bindings in _bind(tuple((*pair, False) for pair in zip(form.pattern, arranged)), {}):
-                if encoding := self._check(form, bindings):
-                    yield encoding
+                yield from self._check(form, bindings)
 
-    def _check(self, form: Form, bindings: Bindings) -> Encoding | None:
-        encoding = Encoding(form, {}, {}, {})
+    def _check(self, form: Form, bindings: Bindings) -> list[Encoding]:
+        encoding, modes = Encoding(form, {}, {}, {}), dict[Term, list[Encoding]]()
         for operand in form.operands:
             read, written = bindings.get((operand.term, False)), bindings.get((operand.term, True))
             if isinstance(operand, RegisterOperand):
                 if not self._may_fill(operand, read, written):
-                    return None
+                    return []
                 if read:
                     encoding.read[operand.term] = read
                 if written:
                     encoding.written[operand.term] = written
             elif isinstance(operand, ModeOperand):
-                alternative = read and self._mode(operand.mode, read)
-                if not alternative:
-                    return None
-                encoding.modes[operand.term] = alternative
+                modes[operand.term] = self._mode(operand.mode, read) if read else []
+                if not modes[operand.term]:
+                    return []
         values = self._solve(form, bindings)
         if values is None or any(encoding.location(a) is encoding.location(b) for a, b in form.distinct):
-            return None
+            return []
         encoding.read.update(values)
-        return encoding
+        return [
+            Encoding(form, encoding.read, encoding.written, dict(zip(modes, each))) for each in product(*modes.values())
+        ]
 
     def _may_fill(self, operand: RegisterOperand, read: Term | None, written: Term | None) -> bool:
         if read and written and read is not written and written.op != "temp":
@@ -59,14 +62,14 @@ class Binder:
 
     def _is_in(self, location: Term, registers: tuple[Term, ...]) -> bool:
         if location.op == "temp":
-            return self._conventions.bank_of(registers[0]) == location.bank
+            return any(self._banks.get(each) == location.bank for each in registers)
         return (self._conventions.stack_pointer if location.op == "frame" else location) in registers
 
-    def _mode(self, mode: str, term: Term) -> Encoding | None:
+    def _mode(self, mode: str, term: Term) -> list[Encoding]:
         key = (mode, term)
         if key not in self._modes:
             found = (each for form in self._alternatives(mode, term) for each in self.encodings(form, [term]))
-            self._modes[key] = min(found, key=cost, default=None)
+            self._modes[key] = sorted(found, key=cost)[: None if self._is_exhaustive else 1]
         return self._modes[key]
 
     def _solve(self, form: Form, bindings: Bindings) -> Values | None:

@@ -11,6 +11,7 @@ the names of their temporaries and symbols have one shape, and that work is done
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from itertools import combinations
 from typing import Any
 
 from tiler.rtl.simplify import simplify
@@ -25,6 +26,7 @@ from tiler.target.storage import Storage
 from tiler.target.tables import NO_MATCH, Form, Tables, leaf_key, operator_key
 
 _NAMED = frozenset({"temp", "symbol", "late"})
+_MOST_OPERANDS = 4
 
 
 class Choice:
@@ -76,6 +78,10 @@ class Match:
         return make("rtl", 0, self._effects + self._choice.clobber_effects)
 
     @property
+    def clobber_effects(self) -> tuple[Term, ...]:
+        return self._choice.clobber_effects
+
+    @property
     def name(self) -> str:
         """The instruction's name in the description."""
         return self._choice.encoding.form.name
@@ -121,13 +127,20 @@ class Match:
 
 
 class Recognizer:
-    def __init__(self, tables: Tables, storage: Storage, conventions: Conventions) -> None:
-        self._tables, self._stack_pointer = tables, conventions.stack_pointer
-        self._binder = Binder(conventions, self._alternatives)
+    def __init__(self, tables: Tables, storage: Storage, conventions: Conventions, is_exhaustive: bool = False) -> None:
+        self.tables, self.conventions, self._stack_pointer = tables, conventions, conventions.stack_pointer
+        self._binder = Binder(conventions, self._alternatives, is_exhaustive)
         self._writer = Writer(storage, tables.relocations)
+        self._scratch = temp(-1, self._stack_pointer.width)
+        """Stands for the register that frame layout scavenges."""
         self._states: dict[Term, int] = {}
         self._choices: dict[tuple[Any, ...], tuple[Choice, ...]] = {}
         self._matches: dict[Term, tuple[Match, ...]] = {}
+
+    @cached_property
+    def exhaustive(self) -> "Recognizer":
+        """One that gives a match for every alternative of a mode that fits, and not just for the cheapest."""
+        return Recognizer(self.tables, self._writer.storage, self.conventions, True)
 
     def matches(self, rtl: Term) -> tuple[Match, ...]:
         """Every instruction that has the RTL's effects, whatever it clobbers, cheapest first."""
@@ -166,9 +179,9 @@ class Recognizer:
         if state is None:
             state = NO_MATCH
             if term.is_constant or not term.args:
-                state = self._tables.leaves.get(leaf_key(term), NO_MATCH)
-            elif (index := self._tables.operators.get(operator_key(term))) is not None:
-                transition = self._tables.transitions[index]
+                state = self.tables.leaves.get(leaf_key(term), NO_MATCH)
+            elif (index := self.tables.operators.get(operator_key(term))) is not None:
+                transition = self.tables.transitions[index]
                 views = [view.get(self.state(arg), -1) for view, arg in zip(transition.views, term.args)]
                 state = transition.states.get(tuple(views), NO_MATCH)
             self._states[term] = state
@@ -178,8 +191,8 @@ class Recognizer:
         """The forms that fit the effects if constraints on operands are left aside."""
         states = [self.state(each) for each in effects]
         if NO_MATCH not in states:
-            for index in sorted({index for state in states for index in self._tables.states[state].instructions}):
-                if len((form := self._tables.forms[index]).pattern) == len(effects):
+            for index in sorted({index for state in states for index in self.tables.states[state].instructions}):
+                if len((form := self.tables.forms[index]).pattern) == len(effects):
                     yield form
 
     def _choose(self, effects: tuple[Term, ...], names: tuple[Term, ...]) -> tuple[Choice, ...]:
@@ -188,15 +201,38 @@ class Recognizer:
             for form in self.candidates(effects)
             for encoding in self._binder.encodings(form, effects)
         ]
+        if choices and self._has_few_registers and self._scratch not in names:
+            choices = [each for each in choices if self._has_registers_enough(parallel(effects), each)]
         if choices and unknowns(rtl := parallel(effects)):
             choices = [each for each in choices if self._can_be_laid_out(rtl, each)]
         # The sort is stable, so among equals the description's order decides.
         return tuple(sorted(choices, key=lambda choice: (choice.cost, len(choice.ties), choice.clobbers != 0)))
 
+    @cached_property
+    def _allocatable(self) -> frozenset[Term]:
+        return frozenset(each for bank in self.conventions.allocatable.values() for each in bank)
+
+    @cached_property
+    def _has_few_registers(self) -> bool:
+        sets = {
+            each.registers for form in self.tables.forms for each in form.operands if isinstance(each, RegisterOperand)
+        }
+        return any(0 < len(self._allocatable.intersection(each)) < _MOST_OPERANDS for each in sets)
+
+    def _has_registers_enough(self, rtl: Term, choice: Choice) -> bool:
+        """Whether each temporary that the instruction reads could have a register to itself."""
+        used = usage(rtl)
+        free = {each for each in self._allocatable if not units(each) & used.units_read}
+        wants = {(each, frozenset(free.intersection(registers))) for each, registers in choice.classes}
+        classes = [registers for each, registers in wants if each in used.temps_read]
+        groups = (group for size in range(len(classes)) for group in combinations(classes, size + 1))
+        # Hall's condition. A temporary that fills two operands may be counted twice, which only forgoes a match.
+        return all(len(frozenset().union(*group)) >= len(group) for group in groups)
+
     def _can_be_laid_out(self, rtl: Term, choice: Choice) -> bool:
         """Whether a scratch register can take the place of all that the RTL says of the frame, or none is needed."""
         word = self._stack_pointer.width
-        scratch = temp(-1, word)
+        scratch = self._scratch
         # A result that is tied to the frame pointer gets a copy of it first.
         ties = {(result, scratch if operand is frame(word) else operand) for result, operand in choice.ties}
 
@@ -204,18 +240,25 @@ class Recognizer:
             matches = () if unknowns(finished) else self.matches(finished)
             return any(not each.clobbers & ~choice.clobbers and ties.issuperset(each.ties) for each in matches)
 
-        # A register that is borrowed for a jump could not be given back.
-        if not usage(rtl).jumps and any(will_do(simplify(each.rest)) for each in splits(rtl, scratch)):
+        # A register that is borrowed for a jump could not be given back, and to give one back may change the flags.
+        can_borrow = not usage(rtl).jumps and not usage(rtl).units_written & units(*self.conventions.scratch)
+        if can_borrow and any(will_do(simplify(each.rest)) for each in splits(rtl, scratch)):
             return True
         return all(map(will_do, trial_layouts(rtl, self._stack_pointer)))
 
     def _alternatives(self, mode: str, term: Term) -> list[Form]:
-        indices = self._tables.states[self.state(term)].alternatives.get(mode, ())
-        return [self._tables.forms[index] for index in indices]
+        indices = self.tables.states[self.state(term)].alternatives.get(mode, ())
+        return [self.tables.forms[index] for index in indices]
 
 
 def is_clobber(each: Term) -> bool:
     return each.op == "set" and each.args[1].op == "undefined" and each.args[0].op == "register"
+
+
+def without_clobbers(rtl: Term) -> Term:
+    if len(rtl.args) == 1 and not is_clobber(rtl.args[0]):
+        return rtl
+    return parallel([each for each in rtl.args if not is_clobber(each)])
 
 
 def _shape(effects: tuple[Term, ...]) -> tuple[tuple[Any, ...], tuple[Term, ...]]:

@@ -4,7 +4,8 @@ Temporary 0 is the result and the others are the operands, numbered from the lef
 temporary is one word wide. Names end in the widths that tell tiles apart: `fadd.64`, `f2i.64.32`.
 """
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
+from itertools import product
 
 from tiler.rtl import floats
 from tiler.rtl.operators import MIRRORED, OPERATORS, OPTIONAL, apply, type_fault
@@ -34,6 +35,12 @@ NUMBER, ADDRESS, TARGET = "number", "address", "target"
 LARGEST_ADDEND = 2**15 - 1
 """The largest offset in an address. Some object formats keep it in the instruction's own immediate field."""
 
+SHIFTS: tuple[Op, ...] = ("shl", "shrl", "shra")
+_DEFINED = OPTIONAL | {
+    "mulh", "mulhu", "div", "mod", "popcnt", "rotl", "rotr", "rotl.32", "rotr.32", "addc", "subb",
+    "add_overflows", "sub_overflows", "mul_overflows", "mulu_overflows", "div_overflows",
+}  # fmt: skip
+
 STACK_INTEGER = 64
 """The width of the integers that a register stack converts."""
 
@@ -50,7 +57,11 @@ def tile_shapes(word: int, conventions: Conventions, found: Container[str] = ())
             *_float_arithmetic(word, conventions),
             *_special_registers(word, conventions),
             *(_stack_machine(word, conventions.register_stack) if conventions.register_stack else ()),
-            *(each for each in optional_shapes(word, conventions) if each[0] in found),
+            *(
+                each
+                for each in (*optional_shapes(word, conventions), *constant_shifts(word, SHIFTS))
+                if each[0] in found
+            ),
         )
     )
 
@@ -67,6 +78,17 @@ def optional_shapes(word: int, conventions: Conventions) -> Shapes:
                 letters = enumerate(operator.operands, 1)
                 operands = (temp(at, width, FLOAT) if letter == "N" else _mode(conventions) for at, letter in letters)
                 yield f"{name}.{width}", assign(temp(0, width, FLOAT), apply(name, *operands))
+
+
+def constant_shifts(word: int, operators: Iterable[Op]) -> Shapes:
+    """For a machine that cannot shift by a register. Other counts are made up of those that it has."""
+    for op, count in product(operators, range(1, word)):
+        yield f"{op}.{count}", assign(temp(0, word), apply(op, temp(1, word), number(count, word)))
+
+
+def has_definition(name: str, found: Container[str]) -> bool:
+    """Whether widening can do without this tile, given those that were found."""
+    return f"{name}.1" in found if name in SHIFTS else name.removeprefix("branch.") in _DEFINED
 
 
 def _mode(conventions: Conventions) -> Term:

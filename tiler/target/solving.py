@@ -18,7 +18,7 @@ Values = dict[Term, Term]
 
 MOST_ENUMERATED_BITS = 12
 
-# A late constant is assumed to fit wherever a small aligned offset does.
+# A late constant is assumed to fit wherever a small aligned offset does, or failing that one of a word.
 _TYPICAL_OFFSET = 16
 # A tile's number may be any. These only screen: the tile's proof covers all numbers.
 _AWKWARD_NUMBERS = (*(0x9E3779B97F4A7C15 * step for step in range(1, 13)), -1, 0)
@@ -31,17 +31,20 @@ def solve(constants: Constants, operands: Sequence[ConstantOperand], found: Valu
         return _solve_known(constants, operands, found)
     samples = _AWKWARD_NUMBERS if any(leaf.name == NUMBER for leaf in unknowns) else (0,)
     for sample in samples:
-        stand_ins = {leaf: _stand_in(leaf, sample) for leaf in unknowns}
-        known = {hole: simplify(substitute(constant, stand_ins)) for hole, constant in found.items()}
-        if _solve_known(constants, operands, known) is None:
+        for is_least in (False, True):
+            stand_ins = {leaf: _stand_in(leaf, sample, is_least) for leaf in unknowns}
+            known = {hole: simplify(substitute(constant, stand_ins)) for hole, constant in found.items()}
+            if _solve_known(constants, operands, known) is not None:
+                break
+        else:
             return None
     values = _apply_equations(constants, found)
     return values if all(operand.term in values for operand in operands) else None
 
 
-def _stand_in(unknown: Term, sample: int) -> Term:
+def _stand_in(unknown: Term, sample: int, is_least: bool) -> Term:
     if unknown.op == "late":
-        return number(_TYPICAL_OFFSET, unknown.width)
+        return number(unknown.width // 8 if is_least else _TYPICAL_OFFSET, unknown.width)
     return number(sample, unknown.width) if unknown.name == NUMBER else symbol(unknown.name, unknown.width)
 
 

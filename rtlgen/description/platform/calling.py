@@ -116,9 +116,10 @@ def calling_convention(own: Settings, inherited: CallingConvention, conventions:
 
     arguments, results = stages("arguments", inherited.arguments), stages("results", inherited.results)
     preserved = own.get("preserved", inherited.preserved)
+    allocatable = units(*(each for bank in conventions.allocatable.values() for each in bank))
     returned = units(*registers_in(results))
     for each in preserved:
-        if conventions.bank_of(each) is None:
+        if conventions.bank_of(each) is None and not units(each) & allocatable:
             raise Fault(f"{each} cannot be preserved: no register of its space is allocatable", own.where("preserved"))
         if units(each) & returned:
             raise Fault(f"{each} carries results, so a callee cannot preserve it", own.where("preserved"))

@@ -27,15 +27,19 @@ def test_missing_tiles_are_a_warning_until_a_program_needs_one(tmp_path):
     result = rtlgen("build", SMALL, "-o", tmp_path / "small")
     assert result.returncode == 0
     assert "warning: missing:" in result.stderr
-    assert " mul," in result.stderr
+    assert " sub," in result.stderr
 
-    (tmp_path / "f.cmm").write_text(PRODUCT)
+    (tmp_path / "f.cmm").write_text(PRODUCT.replace("*", "-"))
     result = rtlgen("compile", "f.cmm", "--target", "small", "-o", "f.s", cwd=tmp_path)
     assert result.returncode == 1
     assert result.stderr.startswith("f.cmm:3:")
-    assert "mul" in result.stderr
+    assert "tile sub" in result.stderr
     assert not (tmp_path / "f.s").exists()
 
+
+def test_a_group_of_instructions_takes_the_place_of_a_routine(tmp_path):
+    (tmp_path / "f.cmm").write_text(PRODUCT)
+    assert "__mulsi3" in rtlgen("compile", "f.cmm", "--target", SMALL, cwd=tmp_path).stdout
     rtlgen("build", SMALL, "--with", "multiply", "-o", tmp_path / "small")
     assert "\tmul r0, r0, r1\n" in rtlgen("compile", "f.cmm", "--target", "small", cwd=tmp_path).stdout
 

@@ -11,7 +11,8 @@ SMALL = str(ROOT / "tests/support/small.rtl")
     [
         ("x86", "rem", ["cltd", "idivl t2", "1. remainder_of_pair: remx(", "cost: 27", "proof: proved"]),
         ("arm", "mod", ["(call __aeabi_idiv)", "1. remainder_from_quotient", "2. floor_remainder", "trusting"]),
-        (SMALL, "rem", ["missing", "law remainder_from_quotient", "nothing computes quot(t1, t2)"]),
+        (SMALL, "sub", ["missing", "law subtract_by_adding", "nothing computes t1 + neg(t2)"]),
+        (SMALL, "rem", ["(call __modsi3)", "trusting __modsi3"]),
         (SMALL, "load.zx.8", ["missing", "the pool has t0 := bits32[t1], which lacks zx"]),
         ("x86", "t0 := 8 + t1 + t2 * 4", ["normal form: t0 := (t1 + (t2 << 2)) + 8", "instruction: leal 8(t1,t2,4)"]),
         ("x86", "t1 - t2", ["subl t2, t0", "t0 and t1 share a register", "changes $flags"]),

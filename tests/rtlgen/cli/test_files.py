@@ -73,10 +73,10 @@ def test_a_cache_that_cannot_be_written_is_one_warning(tmp_path):
 
 def test_a_missing_tile_is_reported_in_the_users_own_words(tmp_path):
     (tmp_path / "my machines").symlink_to(SMALL.parent)
-    text = "square(word x) { return (x * x); }"
+    text = "less(word x, word y) { return (x - y); }"
     result = rtlgen("compile", "-", "-O0", "--target", "my machines/small.rtl", stdin=text, cwd=tmp_path)
-    assert "error: square needs the tile mul, " in result.stderr
-    assert "`rtlgen explain 'my machines/small.rtl' mul` says why" in result.stderr
+    assert "error: less needs the tile sub, " in result.stderr
+    assert "`rtlgen explain 'my machines/small.rtl' sub` says why" in result.stderr
 
 
 def test_an_invisible_character_is_named():

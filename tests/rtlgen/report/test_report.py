@@ -77,7 +77,9 @@ def test_missing_and_unproved_tiles_say_why():
     doubted = replace(built.tiles["move"], proved=False, evidence="too hard for Z3")
     rows = Page(report_page(replace(built, tiles=built.tiles | {"move": doubted}))).texts(".//tbody/tr")
     assert [row for row in rows if row.startswith("move") and row.endswith("unprovedtoo hard for Z3")]
-    assert [row for row in rows if row.startswith("rem") and "nothing computes quot" in row and row.endswith("missing")]
+    assert [
+        row for row in rows if row.startswith("sub") and "nothing computes t1 + neg" in row and row.endswith("missing")
+    ]
 
 
 def test_text_from_the_user_stays_text():

@@ -4,13 +4,13 @@ import pytest
 
 from tests.support.running import TARGETS, backend
 from tiler.abi.frame_offsets import Fitter
-from tiler.analysis.effects import without_clobbers
 from tiler.rtl.evaluate import evaluate
 from tiler.rtl.graph import NATIVE, Procedure
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import assign, late
 from tiler.support.diagnostics import Position
 from tiler.target.conventions import units
+from tiler.target.recognizer import without_clobbers
 
 START = 1 << 24
 

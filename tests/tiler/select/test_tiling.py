@@ -14,6 +14,7 @@ from tiler.rtl.operators import apply
 from tiler.rtl.terms import FLOAT, INTEGER, assign, effect, leaves, memory, number, parallel, slot_address
 from tiler.rtl.usage import usage
 from tiler.select.tiling.expander import Expander
+from tiler.select.tiling.scavenging import scavenge
 from tiler.select.tiling.tile import tile, tile_greedily
 from tiler.select.widening.widen import widen
 from tiler.support.diagnostics import InputError
@@ -80,15 +81,16 @@ def test_parallel_effects_read_before_they_write(target):
 def test_a_constant_needs_only_its_destination_and_a_spare(target, value):
     expander = expander_for(target)
     x, spare = registers(expander, 2)
-    code = expander.expand_in_place(assign(x, number(value, expander.word)), spare=[spare])
+    rtl = assign(x, number(value, expander.word))
+    code = scavenge(expander.expand(rtl), rtl, [spare], 0, expander.backend)
     assert not any(usage(each).temps_written for each in code)
     assert execute(code, {})[x] == number(value, expander.word).value
 
 
 def test_a_missing_tile_is_named_where_its_operator_is_used(target):
-    tiles = {name: each for name, each in backend(target).tiles.items() if name != "popcnt"}
-    text = "export f;\nf(word x) {\n  return (%popcnt(x));\n}\n"
-    with pytest.raises(InputError, match=r"test\.cmm:3:11: error: f needs the tile popcnt"):
+    tiles = {name: each for name, each in backend(target).tiles.items() if name != "xor"}
+    text = "export f;\nf(word x, word y) {\n  return (%xor(x, y));\n}\n"
+    with pytest.raises(InputError, match=r"test\.cmm:3:11: error: f needs the tile xor"):
         compile_source(Compilation(replace(backend(target), tiles=tiles)), text, "test.cmm")
 
 

@@ -31,7 +31,7 @@ from tiler.rtl.terms import (
 )
 from tiler.select.tiling.covering import Covering
 from tiler.select.widening.widen import widen
-from tiler.support.diagnostics import InputError, Position
+from tiler.support.diagnostics import Position
 from tiler.target.conventions import Conventions, Rounding, Routine
 from tiler.target.shapes import tile_shapes
 from tiler.target.storage import Storage
@@ -317,15 +317,6 @@ def test_a_copy_of_a_float_stays_in_the_float_bank():
     procedure.blocks[".Lf"] = Block(".Lf", body, Return((Value(copy, "float"),), NATIVE), (Value(pointer),))
     widen(procedure, machine(32))
     assert list(map(str, procedure.entry.body)) == ["f5 := bits64[t1]", "f4 := f5"]
-
-
-def test_floats_without_a_float_bank_are_a_located_error():
-    procedure = new_procedure()
-    procedure.first_uses["fneg"] = Position("f.cmm", 7, 3)
-    x = procedure.new_temp(32)
-    procedure.blocks[".Lf"] = Block(".Lf", [assign(x, apply("fneg", x))], Return((), NATIVE), (Value(x),))
-    with pytest.raises(InputError, match=r"f\.cmm:7:3: error: imagined has no registers for floats of 32 bits"):
-        widen(procedure, machine(16))
 
 
 @pytest.mark.parametrize(("value", "tile"), [(-(2**31), "number.32"), (2**31 - 1, "number.32"), (2**31, "number")])

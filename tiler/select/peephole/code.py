@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
-from tiler.analysis.effects import exit_rtl, with_exit_rtl, without_clobbers
+from tiler.analysis.effects import exit_rtl, with_exit_rtl
 from tiler.analysis.liveness import always_live, exit_usage, live_units, units_after_each
 from tiler.analysis.loops import Loops
 from tiler.rtl.graph import Block, Branch, Procedure, Transfer
 from tiler.rtl.terms import Term, Usage, parallel
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
-from tiler.target.recognizer import Match
+from tiler.target.recognizer import Match, without_clobbers
 
 NOTHING = parallel(())
 

@@ -8,7 +8,8 @@ to one that absorbs the definition of an operand.
 from collections.abc import Iterator
 from itertools import islice
 
-from tiler.analysis.effects import sole_assignment, without_clobbers
+from tiler.analysis.effects import sole_assignment
+from tiler.rtl.renaming import mentioned
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import BOOL, Term, assign, is_described, leaves, substitute, substitute_reads, subterms
 from tiler.rtl.usage import usage
@@ -16,6 +17,7 @@ from tiler.select.peephole.code import Code, Node
 from tiler.select.peephole.condition_laws import Readings, readings_of
 from tiler.select.peephole.fusion import WINDOW, fuse
 from tiler.select.peephole.motion import holds_until
+from tiler.target.recognizer import without_clobbers
 
 Rewrites = list[tuple[Node, Term]]
 
@@ -86,7 +88,11 @@ class _Comparison:
                 return False
             if node.used.units_written & (self._units | self._node.used.units_read):
                 break
+            if mentioned(node.rtl) and self._units & self._code.backend.spill_clobbers:
+                return False
         else:
+            return False
+        if node.used.temps_written and self._units & self._code.backend.spill_clobbers:
             return False
         values = [each.args[1] for each in node.rtl.args if each.args[0] is self._flags]
         if not values or not is_described(values[0]):

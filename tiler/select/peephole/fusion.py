@@ -2,12 +2,13 @@
 
 from itertools import islice, takewhile
 
-from tiler.analysis.effects import sole_assignment, without_clobbers
+from tiler.analysis.effects import sole_assignment
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import Term, is_described, leaves, parallel, substitute_reads
 from tiler.rtl.usage import usage
 from tiler.select.peephole.code import Code, Node
 from tiler.select.peephole.motion import commute
+from tiler.target.recognizer import without_clobbers
 
 WINDOW = 12
 """How far apart two instructions may be."""
@@ -66,6 +67,8 @@ def fuse(code: Code, first: Node, second: Node, later: Term, budget: int) -> boo
     if not code.recognizer.matches(merged):
         return False
     between = list(takewhile(lambda node: node is not second, first.following()))
+    if between and (usage(merged).units_written | usage(merged).units_read) & code.backend.spill_clobbers:
+        return False  # No spill code could go among those instructions.
     for kept, moved in ((first, second), (second, first)):
         match = code.select(merged, kept)
         if match is None or match.cost > budget or not all(commute(code, moved, other) for other in between):

@@ -7,14 +7,13 @@ may be shared. A rule is used only if its steps cost less than the instructions 
 
 from itertools import islice, takewhile
 
-from tiler.analysis.effects import without_clobbers
 from tiler.rtl.matching import Bindings
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import Term, effect_parts, leaves, parallel, substitute, with_args
 from tiler.rtl.usage import usage
 from tiler.select.peephole.code import NOTHING, Code, Node
 from tiler.select.peephole.motion import holds_until
-from tiler.target.recognizer import Match
+from tiler.target.recognizer import Match, without_clobbers
 from tiler.target.rules import Rule, matching_rules, subject
 
 _REGISTER_REACH = 4

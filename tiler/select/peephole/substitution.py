@@ -6,7 +6,7 @@ meet at some use, and none of them could be deleted.
 
 from itertools import islice
 
-from tiler.analysis.effects import sole_assignment, without_clobbers
+from tiler.analysis.effects import sole_assignment
 from tiler.rtl.renaming import renamed
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import Term, assign, substitute_reads, with_args
@@ -14,6 +14,7 @@ from tiler.rtl.usage import usage
 from tiler.select.peephole.code import NOTHING, Code, Node
 from tiler.select.peephole.motion import holds_until, postpone_redefinition
 from tiler.target.conventions import units
+from tiler.target.recognizer import without_clobbers
 
 _MOST_USES = 12
 """Only a copy or a constant is substituted into more uses than this."""
@@ -31,6 +32,7 @@ class _Substitution:
         self._failed: set[Node] = set()
         self._again: list[Node] = []
         self._allocatable = units(*(each for bank in code.backend.conventions.allocatable.values() for each in bank))
+        self._allocatable |= code.backend.spill_clobbers
 
     def run(self) -> None:
         # Constants go first, or a load could take the one operand that might have been an immediate.

@@ -7,7 +7,7 @@ from tiler.rtl.constants import split_address
 from tiler.rtl.operators import MIRRORED, OPERATORS, apply
 from tiler.rtl.terms import FLOAT, INTEGER, Op, Term, frame, mask, number, parameter, signed
 from tiler.target.backend import Backend
-from tiler.target.shapes import ADDRESS, LARGEST_ADDEND, NUMBER
+from tiler.target.shapes import ADDRESS, LARGEST_ADDEND, NUMBER, SHIFTS, has_definition
 
 ARITHMETIC = frozenset(name for name, each in OPERATORS.items() if each.result == "n" and set(each.operands) == {"n"})
 """The operators that have a tile from words to a word."""
@@ -56,7 +56,16 @@ class Covering:
 
     def is_float(self, term: Term) -> bool:
         """Whether the value arises in the float bank. Numbers and fetches suit either bank."""
-        return term.op in FLOAT_RESULTS or (not term.args and self.conventions.bank_of(term) == FLOAT)
+        if term.op in FLOAT_RESULTS:
+            return term.width in self.conventions.float_widths or term.width not in floats.FRACTION_BITS
+        return not term.args and self.conventions.bank_of(term) == FLOAT
+
+    def needs_definition(self, term: Term) -> bool:
+        """Whether an operator on words has no tile, and widening must define it by others."""
+        name = f"branch.{term.op}" if term.op in TESTS else term.op
+        if name in self.tiles or (term.op in SHIFTS and term.args[1].op == "number"):
+            return False
+        return has_definition(name, self.tiles)
 
     def is_special(self, term: Term) -> bool:
         return term.op == "register" and self.conventions.bank_of(term) is None
@@ -78,7 +87,7 @@ class Covering:
         return {name, ADDRESS, "load"} <= tiles.keys() and tiles[ADDRESS].cost + tiles["load"].cost < tiles[name].cost
 
     def test(self, condition: Term) -> Cover | None:
-        if condition.op in TESTS and condition.args[0].width == self.word:
+        if condition.op in TESTS and condition.args[0].width == self.word and not self.needs_definition(condition):
             return Cover(f"branch.{condition.op}", condition.args)
         if condition.op in FLOAT_TESTS:
             return Cover(f"branch.{condition.op}.{condition.args[0].width}", condition.args)
@@ -118,7 +127,7 @@ class Covering:
             lows = carry.args[:2]
         else:
             lows = _unsigned_order(carry.args[0]) if term.op == "subb" and carry.op == "bit" else ()
-        return term.args[:2] + lows if lows and lows[0].width == self.word else None
+        return term.args[:2] + lows if lows and lows[0].width == self.word and term.op in self.tiles else None
 
     def _whole_word(self, value: Term) -> Term | None:
         """A word whose low bits are the value."""
@@ -130,6 +139,10 @@ class Covering:
     def _integer(self, term: Term) -> Cover | None:
         op, args = term.op, term.args
         if op in ARITHMETIC:
+            if self.needs_definition(term):
+                return None
+            if op in SHIFTS and op not in self.tiles:
+                return self._in_steps(term)
             if op == "and" and args[1] in self.masks:
                 return Cover(f"zx.{self.masks[args[1]]}", args[:1])
             if op == "add" and args[1].is_constant and (index := _beside_frame(args[0])):
@@ -156,6 +169,15 @@ class Covering:
             case "temp" | "register" | "frame":
                 return Cover("move", (term,))
         return None
+
+    def _in_steps(self, term: Term) -> Cover:
+        """A shift by a constant takes the longest step that has a tile, and leaves the rest to its operand."""
+        count = term.args[1].value % self.word if term.args[1].op == "number" else -1
+        step = next((each for each in range(count, 0, -1) if f"{term.op}.{each}" in self.tiles), None)
+        if step is None:
+            return Cover(term.op, term.args) if count else Cover("move", term.args[:1])
+        rest = apply(term.op, term.args[0], number(count - step, self.word)) if step < count else term.args[0]
+        return Cover(f"{term.op}.{step}", (rest,))
 
     def _extension(self, op: Op, narrow: Term) -> Cover | None:
         if narrow.width in self.narrow_widths:

@@ -5,7 +5,7 @@ Declarative Machine Descriptions", chapter 5. A greedy expander also holds back 
 one instruction, and asks the recognizer whether the instruction that uses it can absorb it.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -28,14 +28,26 @@ from tiler.rtl.terms import (
 from tiler.rtl.usage import usage
 from tiler.select.tiling.covering import Cover, Covering
 from tiler.select.tiling.cursor import Cursor, may_fault
-from tiler.select.tiling.in_place import reuse_registers
-from tiler.select.tiling.instantiation import Plan, Unrecognized, instantiate_steps, missing_tile, plan_of, write_step
+from tiler.select.tiling.instantiation import (
+    Plan,
+    Unrecognized,
+    instantiate_steps,
+    lacking,
+    missing_tile,
+    plan_of,
+    write_step,
+)
 from tiler.select.tiling.low_words import LOW_OPERATORS, LowWords
 from tiler.select.tiling.sethi_ullman import evaluation_order
 from tiler.select.widening.legalizer import Legalizer
 from tiler.target.backend import Backend
+from tiler.target.conventions import units
+from tiler.target.register_classes import is_move
 from tiler.target.shapes import TARGET
 from tiler.target.tiles import Label, Step
+
+_DEEPEST_RETILING = 8
+"""A step that is not an instruction is tiled in its turn. By this depth, that is going round in circles."""
 
 
 class Operand(NamedTuple):
@@ -59,6 +71,7 @@ class Expander:
         self._covering = Covering(backend)
         self._select = backend.recognizer.select
         self._live = backend.conventions.always_live
+        self._depth = 0
         self._plans: dict[str, Plan] = {}
         self._slots: dict[tuple[int, int], Term] = {}
 
@@ -70,18 +83,16 @@ class Expander:
         body = self._start_straight_line(live | usage(rtl).units_read)
         if not self._try_instruction(rtl):
             self.statement(rtl)
-        assert self.cursor.block.body is body, f"{rtl} needs control flow"
+        if self.cursor.block.body is not body:
+            raise lacking(rtl, live, self.procedure, self.backend)
         return body
-
-    def expand_in_place(self, rtl: Term, live: int = 0, spare: Sequence[Term] = ()) -> list[Term] | None:
-        """Like `expand`, but with the destination and the `spare` registers in place of temporaries."""
-        return reuse_registers(self.expand(rtl, live), rtl, spare, live, self.backend)
 
     def instantiate(self, name: str, bindings: Mapping[Term, Term], live: int = 0) -> list[Term]:
         """The instructions of a tile, given its specification's temporaries and parameters."""
         body = self._start_straight_line(live)
         self.write_tile(name, bindings)
-        assert self.cursor.block.body is body, f"the tile {name} needs control flow"
+        if self.cursor.block.body is not body:
+            raise lacking(self.backend.tiles[name].specification, live, self.procedure, self.backend)
         return body
 
     def _start_straight_line(self, live: int) -> list[Term]:
@@ -124,7 +135,7 @@ class Expander:
     @cached_property
     def _widener(self) -> Legalizer:
         """For what arrives wider or narrower than tiles allow, as when a constant has replaced a float."""
-        return Legalizer(self.cursor, self.backend, self.statement)
+        return Legalizer(self.cursor, self.backend, self.statement, self._test)
 
     @cached_property
     def _literals(self) -> dict[Term, str]:
@@ -157,7 +168,7 @@ class Expander:
         if term.op == "temp" and term.bank == bank:
             return Operand(term, term)
         result = self.procedure.new_temp(term.width, bank)
-        if self.greedy and bank == INTEGER and (term.is_constant or not term.args):
+        if self.greedy and bank == INTEGER and (term.is_constant or not term.args or is_frame_address(term)):
             return Operand(result, term)
         return Operand(result, self._compute(term, bank, result, hold=self.greedy))
 
@@ -253,8 +264,8 @@ class Expander:
         self, plan: Plan, bindings: dict[Term, Term], operands: list[Operand], edges: tuple[str, str] | None = None
     ) -> None:
         """Add a tile's steps, which absorb whichever of the held operands they can."""
-        spoiled = plan.scratch & self._live & ~self.backend.conventions.always_live
-        assert not spoiled, f"the tile {plan.tile.name} changes a live register"
+        if plan.scratch & self._live & ~self.backend.conventions.always_live:
+            raise lacking(plan.tile.specification, self._live, self.procedure, self.backend)
         holes = plan.operands
         for index, (pointer, size) in enumerate(plan.tile.slots):
             holes, operands = (*holes, pointer), [*operands, self._slot(index, size)]
@@ -272,6 +283,9 @@ class Expander:
                         self._force_unabsorbed(operands, values)
                         self._write_steps(steps, edges)
                         return
+        if result and result.op != "temp" and is_move(plan.tile.specification) and operands[0].value.op == "temp":
+            self._move_by_way_of_a_register(result, operands[0].value)
+            return
         # The search made the tile for distinct temporaries, so give it those.
         for hole, operand in zip(holes, operands):
             bindings[hole] = self.procedure.new_temp(hole.width, hole.bank)
@@ -282,6 +296,17 @@ class Expander:
         self._write_steps(steps or [], edges)
         if plan.result and result and result.op != "temp":
             self._compute(bindings[plan.result], plan.result.bank, result)
+
+    def _move_by_way_of_a_register(self, register: Term, source: Term) -> None:
+        """For a register that only moves from a certain other one, such as an accumulator, can set."""
+        for between in self.backend.conventions.allocatable[source.bank]:
+            if between.width == source.width and between is not register and not units(between) & self._live:
+                moves = [self._select(assign(*each), self._live) for each in ((between, source), (register, between))]
+                if moves[0] and moves[1]:
+                    self.cursor.emit(moves[0].rtl)
+                    self.cursor.emit(moves[1].rtl)
+                    return
+        raise lacking(assign(register, source), self._live, self.procedure, self.backend)
 
     def _write_steps(self, steps: list[Step | Unrecognized], edges: tuple[str, str] | None) -> None:
         labels = [step.term for step in steps if isinstance(step, Label)]
@@ -296,9 +321,11 @@ class Expander:
                 leaving = Goto(edges[1])
         for step in steps:
             if isinstance(step, Unrecognized):
-                outer, self._live = self._live, step.live
+                if self._depth == _DEEPEST_RETILING:
+                    raise lacking(step.rtl, step.live, self.procedure, self.backend)
+                outer, self._live, self._depth = self._live, step.live, self._depth + 1
                 self.statement(step.rtl)
-                self._live = outer
+                self._live, self._depth = outer, self._depth - 1
             else:
                 write_step(step, self.cursor, labels, self.word)
         if edges:

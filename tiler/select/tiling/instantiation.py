@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from tiler.rtl.graph import Branch, Goto, Procedure, Value
 from tiler.rtl.simplify import simplify
-from tiler.rtl.terms import FLOAT, TRUE, Term, effect_parts, leaves, parallel, substitute, subterms, symbol, with_args
+from tiler.rtl.terms import FLOAT, TRUE, Term, effect_parts, leaves, substitute, subterms, symbol, with_args
 from tiler.rtl.usage import usage
 from tiler.select.tiling.cursor import Cursor
 from tiler.support.diagnostics import InputError, error
 from tiler.target.backend import Backend
-from tiler.target.recognizer import is_clobber
+from tiler.target.recognizer import without_clobbers
 from tiler.target.tiles import Label, LibraryCall, Step, Tile
 
 
@@ -49,29 +49,34 @@ def missing_tile(name: str, procedure: Procedure, backend: Backend) -> InputErro
     return error(uses[0] if uses else procedure.position, message)
 
 
-def _without_clobbers(rtl: Term) -> Term:
-    return parallel(each for each in rtl.args if not is_clobber(each))
+def lacking(rtl: Term, live: int, procedure: Procedure, backend: Backend, circumstance: str = "") -> InputError:
+    """For an RTL that ought to take an instruction or a few, but that none can do with these units live."""
+    kept = [str(each) for each in backend.conventions.scratch if each.register.units & live]
+    message = f"{procedure.source_name or procedure.name} needs `{without_clobbers(rtl)}`, and {backend.name} has no "
+    message += f"instructions that do it{circumstance}" + f" and spare {', '.join(kept)}" * bool(kept)
+    return error(procedure.position, message)
 
 
 @cache
 def plan_of(tile: Tile) -> Plan:
-    wanted = usage(_without_clobbers(tile.specification))
+    wanted = usage(without_clobbers(tile.specification))
     steps: list[tuple[Step, int]] = []
     terms: list[Term] = []
     live, written = wanted.units_written, 0
-    if not tile.is_straight:
-        for step in tile.steps:
-            live |= usage(step).units_read if isinstance(step, Term) else 0
+    live_at: dict[Term, int] = {}
     for step in reversed(tile.steps):
         if isinstance(step, Term):
-            step = _without_clobbers(step)
+            step = without_clobbers(step)
             terms.append(step)
+            live |= live_at.get(effect_parts(step.args[0])[1], 0)
         elif isinstance(step, LibraryCall):
             terms += [step.result, *step.arguments]
+        else:
+            live_at[step.term] = live
         steps.append((step, live))
         if isinstance(step, Term):
             written |= usage(step).units_written
-            live = (live & ~usage(step).units_written if tile.is_straight else live) | usage(step).units_read
+            live = live & ~usage(step).units_written | usage(step).units_read
     reads = Counter(part for term in terms for part in subterms(term) if part.op == "temp")
     given = {*leaves(tile.specification, "temp"), *(each for each, _ in (*tile.slots, *tile.literals))}
     return Plan(

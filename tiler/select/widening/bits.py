@@ -1,4 +1,4 @@
-"""Bit counts, byte swaps and funnel shifts where no tile does them: at other widths, or on a machine that lacks one.
+"""Bit counts, byte swaps and shifts where no tile does them: at other widths, or on a machine that lacks one.
 
 The test suite proves these definitions, on the terms that `reduce` makes.
 """
@@ -6,15 +6,14 @@ The test suite proves these definitions, on the terms that `reduce` makes.
 from functools import reduce as fold
 
 from tiler.rtl.building import build, low_bits, truth
-from tiler.rtl.operators import OPTIONAL
-from tiler.rtl.terms import Op, Term, number
+from tiler.rtl.terms import Op, Term, mask, number
 from tiler.select.widening.widener import Widener
 
 
 def lacks_tile(widener: Widener, word: Term) -> bool:
     """A funnel shift by a constant is better as two shifts, which the combiner may join again."""
     is_constant_shift = word.op in ("fshl", "fshr") and word.args[2].op == "number"
-    return word.op in OPTIONAL and (word.op not in widener.backend.tiles or is_constant_shift)
+    return is_constant_shift or widener.covering.needs_definition(word)
 
 
 def reduce(widener: Widener, term: Term) -> Term:
@@ -24,6 +23,8 @@ def reduce(widener: Widener, term: Term) -> Term:
     if op == "msb":
         leading = build("clz", x)
         return build("xor", leading, width - 1) if width.bit_count() == 1 else _from(width - 1, leading)
+    if op == "popcnt":
+        return _count_ones(widener, x)
     if op == "lsb":
         return build("ctz", x)
     if op == "bswap" and width <= widener.width and op not in widener.backend.tiles:
@@ -67,6 +68,31 @@ def _count_zeros(widener: Widener, op: Op, x: Term) -> Term:
         return build("add", build("lsb", build("or", x, 1 << top)), is_zero)
     below = build("and", build("com", x), build("sub", x, 1))
     return _from(x.width, build("clz", below)) if "clz" in tiles else build("popcnt", below)
+
+
+def _count_ones(widener: Widener, x: Term) -> Term:
+    """In a word: the counts in fields of one bit are added in pairs, until one field is left."""
+    for step in range(x.width.bit_length() - 1):
+        x, size = widener.share(x), 1 << step
+        even = mask(x.width) // ((1 << size) + 1)
+        x = build("add", build("and", x, even), build("and", build("shrl", x, size), even))
+    return x
+
+
+def shift_by_loop(widener: Widener, term: Term) -> Term:
+    """A word, a bit at a time. The count is cut short, since a shift whose result is not used may have any."""
+    cursor, procedure = widener.cursor, widener.procedure
+    result, left = procedure.new_temp(term.width), procedure.new_temp(term.width)
+    loop, done = procedure.new_name(), procedure.new_name()
+    widener.assign(result, term.args[0])
+    widener.assign(left, build("and", term.args[1], term.width - 1))
+    widener.branch(build("ne", left, 0), loop, done)
+    cursor.start(loop)
+    widener.assign(result, build(term.op, result, 1))
+    widener.assign(left, build("sub", left, 1))
+    widener.branch(build("ne", left, 0), loop, done)
+    cursor.start(done)
+    return result
 
 
 def _swap_bytes(x: Term) -> Term:

@@ -11,7 +11,7 @@ from tiler.rtl.building import build, low_bits
 from tiler.rtl.operators import OPERATORS, apply
 from tiler.rtl.terms import Op, Term, assign, mask, number, with_args
 from tiler.select.tiling.covering import FLOAT_RESULTS
-from tiler.select.widening import access, narrow, rounding, wide
+from tiler.select.widening import access, narrow, rounding, soft_floats, wide
 from tiler.select.widening.widener import Fill, Widener, is_aligned
 
 _TOWARD_ZERO = number(floats.ZERO, 2)
@@ -50,19 +50,13 @@ def _rounds(term: Term) -> bool:
     return term.op in OPERATORS and OPERATORS[term.op].operands.endswith("2")
 
 
-def _is_exact(term: Term) -> bool:
-    operand = term.args[0]
-    if term.op == "i2f":
-        significant = operand.args[0].width if operand.op in ("sx", "zx") else operand.width
-        return significant <= floats.FRACTION_BITS[term.width] + 1
-    return term.op == "f2f" and term.width >= operand.width
-
-
 def _operation(widener: Widener, term: Term) -> Term:
     op, operand, hardware = term.op, term.args[0], widener.covering.mode
+    if soft_floats.is_soft(widener, term):
+        return widen(widener, soft_floats.reduce(widener, term))
     if not _rounds(term):
         return with_args(term, tuple(widen(widener, arg) for arg in term.args))
-    if not (_is_exact(term) or rounding.is_hardware_mode(widener, term.args[-1])):
+    if not (rounding.is_exact(term) or rounding.is_hardware_mode(widener, term.args[-1])):
         return _in_other_mode(widener, term)
     if op == "f2f" and operand.width == term.width:
         return widen(widener, operand)
@@ -95,7 +89,10 @@ def to_word(widener: Widener, term: Term) -> Term:
     if rounding.is_hardware_mode(widener, mode):
         mode = widener.covering.mode
     elif not (mode is _TOWARD_ZERO and f"f2i.{operand.width}.{term.width}.zero" in widener.backend.tiles):
-        return _in_other_mode(widener, term)
+        if widener.backend.conventions.rounding:
+            return _in_other_mode(widener, term)
+        if mode is not _TOWARD_ZERO:
+            return widener.word(soft_floats.to_integer(widener, term))
     return with_args(term, (widen(widener, operand), mode))
 
 

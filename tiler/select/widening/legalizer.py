@@ -1,14 +1,16 @@
 """The widener's dispatch: which rule rewrites each expression and statement."""
 
 from tiler.rtl.building import build, low_bits
-from tiler.rtl.graph import Branch
+from tiler.rtl.graph import Branch, Value
 from tiler.rtl.operators import MIRRORED, OPTIONAL, apply
 from tiler.rtl.terms import FLOAT, INTEGER, ROUNDING_MODE, Term, assign, number, with_args
 from tiler.rtl.usage import usage
 from tiler.select.tiling.covering import ARITHMETIC, FLOAT_TESTS, TESTS
 from tiler.select.tiling.cursor import may_fault
-from tiler.select.widening import access, bits, derived, floating, narrow, rounding, wide
+from tiler.select.widening import access, bits, derived, floating, narrow, rounding, soft_floats, wide
+from tiler.select.widening.variables import KIND_FILLS
 from tiler.select.widening.widener import Fill, Widener
+from tiler.target.shapes import SHIFTS
 
 
 class Legalizer(Widener):
@@ -32,7 +34,7 @@ class Legalizer(Widener):
             return with_args(term, (self.condition(args[0]), self.word(args[1]), self.word(args[2])))
         if op in ("addc", "subb") and (operands := self.covering.carry_operands(term)):
             return wide.with_carry(op, *map(self.word, operands))
-        if op == "f2i":
+        if op == "f2i" and not soft_floats.is_soft(self, term):
             return floating.to_word(self, term)
         return self.word(self.reduce(term))
 
@@ -65,12 +67,12 @@ class Legalizer(Widener):
 
     def condition(self, term: Term) -> Term:
         op, args = term.op, term.args
-        if op in TESTS and args[0].width == self.width:
+        if op in TESTS and args[0].width == self.width and not self.covering.needs_definition(term):
             return with_args(term, (self.word(args[0]), self.word(args[1])))
         if op in MIRRORED:
             is_wide = self.container(args[0].width) == args[0].width
             return self.condition(wide.compare(self, term) if is_wide else narrow.compare(self, term))
-        if op in FLOAT_TESTS:
+        if op in FLOAT_TESTS and not soft_floats.is_soft(self, term):
             floating.require_floats(self, op, args[0].width)
             return with_args(term, (self.floating(args[0]), self.floating(args[1])))
         if op in ("conjoin", "disjoin") and may_fault(args[1]):
@@ -88,9 +90,13 @@ class Legalizer(Widener):
             return self._choose(term)
         if term.op == "memory":
             return access.fetch_in_pieces(self, term)
+        if soft_floats.is_soft(self, term):
+            return soft_floats.reduce(self, term)
+        if term.op in SHIFTS:
+            return bits.shift_by_loop(self, term)
         if term.op == "f2i":
             return floating.to_integer(self, term)
-        return bits.reduce(self, term) if term.op in OPTIONAL else derived.reduce(self, term)
+        return bits.reduce(self, term) if term.op in OPTIONAL or term.op == "popcnt" else derived.reduce(self, term)
 
     def _choose(self, selection: Term) -> Term:
         result = self.procedure.new_temp(selection.width)
@@ -117,6 +123,13 @@ class Legalizer(Widener):
         result = self.procedure.new_temp(self.width)
         self.emit(assign(result, value))
         return result
+
+    def argument(self, term: Term, kind: str) -> list[Value]:
+        if self.travels_as_float(term.width, kind):
+            return [Value(self.floating(term), kind)]
+        is_extended = term.width == self.backend.conventions.sign_extended and kind != "float"
+        fill = Fill.SIGN if is_extended else KIND_FILLS.get(kind, Fill.ZERO)
+        return self.passed(self.words(narrow.extend(self, term, fill)), kind)
 
     # Statements.
 
@@ -187,7 +200,7 @@ class Legalizer(Widener):
         self.cursor.branch(condition, if_true, if_false, self._test)
 
     def _test(self, comparison: Term, if_true: str, if_false: str) -> None:
-        self.cursor.branch(self.condition(comparison), if_true, if_false, self._finish_with_branch)
+        self.cursor.branch(self.condition(comparison), if_true, if_false, self.test or self._finish_with_branch)
 
     def _finish_with_branch(self, condition: Term, if_true: str, if_false: str) -> None:
         self.cursor.finish(Branch(condition, if_true, if_false))

@@ -8,6 +8,7 @@ from tiler.rtl.building import build, low_bits
 from tiler.rtl.terms import ROUNDING_MODE, Term, mask, number, signed, undefined
 from tiler.select.widening.widener import Fill, Widener
 from tiler.target.backend import Backend
+from tiler.target.shapes import SHIFTS
 
 OPERAND_FILLS = {
     **dict.fromkeys(("add", "sub", "mul", "neg", "shl"), Fill.GARBAGE),
@@ -16,7 +17,6 @@ OPERAND_FILLS = {
 }
 """What an operator needs in the high bits of its operands, and then leaves in those of its result."""
 
-SHIFTS = ("shl", "shrl", "shra")
 SIGNED_COMPARISONS = ("lt", "le", "gt", "ge")
 _LONG_NUMBER = 32
 

@@ -15,6 +15,14 @@ def is_hardware_mode(widener: Widener, mode: Term) -> bool:
     return mode is ROUNDING_MODE or mode is widener.covering.mode
 
 
+def is_exact(term: Term) -> bool:
+    operand = term.args[0]
+    if term.op == "i2f":
+        significant = operand.args[0].width if operand.op in ("sx", "zx") else operand.width
+        return significant <= floats.FRACTION_BITS[term.width] + 1
+    return term.op == "f2f" and term.width >= operand.width
+
+
 def read_mode(widener: Widener) -> Term:
     rounding = widener.backend.conventions.rounding
     if rounding is None:

@@ -2,7 +2,7 @@
 
 from tiler.rtl.building import build, is_zero, low_bits, sign_mask, truth
 from tiler.rtl.operators import UNSIGNED, apply
-from tiler.rtl.terms import Op, Term, number, symbol, undefined
+from tiler.rtl.terms import Op, Term, number, undefined
 from tiler.select.widening import narrow
 from tiler.select.widening.widener import Widener
 
@@ -135,10 +135,7 @@ def _division(widener: Widener, term: Term) -> Term:
     routines = {each.meaning.op: each for each in widener.backend.conventions.library if each.meaning.width == width}
     if op in routines:
         arguments = [each for arg in term.args for each in widener.passed(widener.words(arg), "")]
-        result = widener.procedure.new_temp(width)
-        results = widener.passed(widener.words(result), "")
-        widener.cursor.call(symbol(routines[op].symbol, widener.width), tuple(arguments), tuple(results))
-        return result
+        return widener.call(routines[op].symbol, arguments, width)
     if _QUOTIENTS.get(op) in routines:
         x, y = map(widener.share, term.args)
         return build("sub", x, build("mul", build(_QUOTIENTS[op], x, y), y))

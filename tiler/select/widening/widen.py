@@ -9,12 +9,12 @@ from dataclasses import replace
 
 from tiler.rtl.graph import Block, Branch, Call, Exit, Invocation, Passing, Procedure, TailCall, Value
 from tiler.rtl.simplify import simplify
-from tiler.rtl.terms import FLOAT, Term
+from tiler.rtl.terms import FLOAT
 from tiler.select.tiling.cursor import Cursor
 from tiler.select.widening import floating, narrow
 from tiler.select.widening.legalizer import Legalizer
 from tiler.select.widening.stack_floats import lower_stack_floats
-from tiler.select.widening.variables import KIND_FILLS, Votes
+from tiler.select.widening.variables import Votes
 from tiler.select.widening.widener import Fill, Widener
 from tiler.target.backend import Backend
 
@@ -44,7 +44,7 @@ def _receive(widener: Widener, block: Block) -> None:
     """Give the block parameters that can be passed, and start it by moving them to their variables."""
     parameters: list[Value] = []
     for variable, kind, _, aggregate in block.parameters:
-        if kind == "float":
+        if widener.travels_as_float(variable.width, kind):
             floating.require_floats(widener, kind, variable.width)
             arrival = widener.float_homes.get(variable) or widener.procedure.new_temp(variable.width, FLOAT)
             first, rest = Value(arrival, kind), []
@@ -69,7 +69,7 @@ def _leave(widener: Widener, leaving: Exit) -> None:
 
 
 def _passing(widener: Widener, leaving: Passing) -> Passing:
-    groups = [_argument(widener, each.term, each.kind) for each in leaving.arguments]
+    groups = [widener.argument(each.term, each.kind) for each in leaving.arguments]
     for group, each in zip(groups, leaving.arguments):
         if each.aggregate:
             group[0] = group[0]._replace(aggregate=each.aggregate)
@@ -79,10 +79,3 @@ def _passing(widener: Widener, leaving: Passing) -> Passing:
     if isinstance(leaving, Call | TailCall) and leaving.fixed_arguments:
         leaving = replace(leaving, fixed_arguments=sum(map(len, groups[: leaving.fixed_arguments])))
     return leaving
-
-
-def _argument(widener: Widener, term: Term, kind: str) -> list[Value]:
-    if kind == "float":
-        return [Value(widener.floating(term), kind)]
-    fill = Fill.SIGN if term.width == widener.backend.conventions.sign_extended else KIND_FILLS.get(kind, Fill.ZERO)
-    return widener.passed(widener.words(narrow.extend(widener, term, fill)), kind)

@@ -10,12 +10,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from enum import Flag
 
+from tiler.rtl import floats
 from tiler.rtl.building import build, low_bits
 from tiler.rtl.graph import Value
 from tiler.rtl.operators import apply
-from tiler.rtl.terms import FLOAT, Term, assign
+from tiler.rtl.terms import FLOAT, Term, assign, symbol
 from tiler.select.tiling.covering import Covering
-from tiler.select.tiling.cursor import Cursor, may_fault
+from tiler.select.tiling.cursor import Cursor, Test, may_fault
 from tiler.support.diagnostics import InputError, error
 from tiler.target.backend import Backend
 
@@ -39,11 +40,14 @@ def is_aligned(place: Term) -> bool:
 
 
 class Widener(ABC):
-    def __init__(self, cursor: Cursor, backend: Backend, emit: Callable[[Term], None]) -> None:
+    def __init__(
+        self, cursor: Cursor, backend: Backend, emit: Callable[[Term], None], test: Test | None = None
+    ) -> None:
+        """`emit` and `test` take what is widened. By default a test becomes a Branch as it stands."""
         self.cursor = cursor
         self.procedure = cursor.procedure
         self.backend = backend
-        self.emit = emit
+        self.emit, self.test = emit, test
         self.width = backend.storage.word
         self.covering = Covering(backend)
         self.fills: dict[Term, Fill] = {}
@@ -97,8 +101,24 @@ class Widener(ABC):
             self.emit(assign(word, part))
         return apply("concat", *words) if len(words) > 1 else words[0]
 
+    def travels_as_float(self, width: int, kind: str) -> bool:
+        """One that has no registers of its own travels as an integer."""
+        return kind == "float" and (width in self.backend.conventions.float_widths or width not in floats.FRACTION_BITS)
+
+    def call(self, routine: str, arguments: Sequence[Value], width: int, is_float: bool = False) -> Term:
+        """Call a library routine, and give its result."""
+        if self.travels_as_float(width, "float" * is_float):
+            result = self.procedure.new_temp(width, FLOAT)
+            results = [Value(result, "float")]
+        else:
+            result = self.procedure.new_temp(self.container(width))
+            results = self.passed(self.words(result), "")
+        self.cursor.call(symbol(routine, self.width), tuple(arguments), tuple(results))
+        return low_bits(result, width)
+
     def passed(self, words: Sequence[Term], kind: str) -> list[Value]:
         """How the words of an integer travel: as one value, or if there are over two, as pairs in memory order."""
+        kind = "" if kind == "float" else kind
         if len(words) == 1:
             return [Value(words[0], kind)]
         pairs = [Value(low, kind, high) for low, high in zip(words[::2], words[1::2])]
@@ -119,6 +139,10 @@ class Widener(ABC):
     @abstractmethod
     def floating(self, term: Term) -> Term:
         """Widen a term whose value is wanted in the float bank."""
+
+    @abstractmethod
+    def argument(self, term: Term, kind: str) -> list[Value]:
+        """Widen a term to the values that pass it."""
 
     @abstractmethod
     def reduce(self, term: Term) -> Term:

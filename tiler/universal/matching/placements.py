@@ -10,12 +10,12 @@ from itertools import islice
 from typing import NamedTuple
 
 from tiler.analysis.aliases import is_always_valid
-from tiler.analysis.effects import without_clobbers
 from tiler.analysis.hammocks import Hammock
 from tiler.analysis.side_effects import may_trap, references
 from tiler.rtl.graph import Goto
 from tiler.rtl.terms import Term
 from tiler.rtl.usage import usage
+from tiler.target.recognizer import without_clobbers
 from tiler.universal.graph.function_graph import FunctionGraph, Operation, Point
 from tiler.universal.graph.state import States
 from tiler.universal.matching.matches import Match

@@ -1,12 +1,9 @@
 """The allocatable registers, numbered best first so that a set of them is an integer."""
 
 from collections.abc import Iterator
-from weakref import WeakKeyDictionary
 
 from tiler.rtl.terms import Term
-from tiler.target.backend import Backend
 from tiler.target.conventions import Conventions, units
-from tiler.target.recognizer import Recognizer
 
 
 class RegisterFile:
@@ -51,16 +48,6 @@ class RegisterFile:
             numbers = sum(1 << self.numbers[each] for each in registers if each in self.numbers)
             found = self._classes[id(registers)] = numbers, registers
         return found[0]
-
-
-_files: WeakKeyDictionary[Recognizer, dict[Term | None, RegisterFile]] = WeakKeyDictionary()
-
-
-def register_file(backend: Backend, reserved: Term | None = None) -> RegisterFile:
-    files = _files.setdefault(backend.recognizer, {})
-    if reserved not in files:
-        files[reserved] = RegisterFile(backend.conventions, reserved)
-    return files[reserved]
 
 
 def lowest(registers: int) -> int:
