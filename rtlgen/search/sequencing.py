@@ -8,7 +8,7 @@ from tiler.rtl.terms import TRUE, Term, effect_parts, leaves, substitute, variab
 from tiler.rtl.usage import usage
 from tiler.target.conventions import units
 from tiler.target.recognizer import Recognizer
-from tiler.target.register_classes import THROUGH_MEMORY, RegisterClasses, register_classes
+from tiler.target.register_classes import THROUGH_MEMORY, RegisterClasses, is_move, register_classes
 from tiler.target.tiles import Label, LibraryCall, Step
 
 LIBRARY_COST = 40
@@ -27,10 +27,16 @@ def finish(draft: Entry, recognizer: Recognizer) -> Entry | None:
     if completed is None:
         return None
     kept = [step for step, result in zip(steps, completed) if result]
+    if is_move(draft.rtl) and any(_is_tied(step, recognizer) for step in kept):
+        return None  # A two-address instruction needs a move first, so it cannot be one.
     entry = replace(draft, steps=tuple(kept), cost=sum(result[1] for result in completed if result))
     literals = tuple(each for each in draft.literals if each[0] in entry.private_names)
     slots = tuple(each for each in draft.slots if each[0] in entry.private_names)
     return replace(entry, cost=entry.cost + LITERAL_COST * len(literals), literals=literals, slots=slots)
+
+
+def _is_tied(step: Step, recognizer: Recognizer) -> bool:
+    return isinstance(step, Term) and all(each.ties for each in recognizer.matches(step))
 
 
 def complete(rtl: Term, steps: list[Step], recognizer: Recognizer) -> list[tuple[Step, int] | None] | None:

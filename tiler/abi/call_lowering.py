@@ -18,6 +18,7 @@ from tiler.abi.by_value import copy_structures
 from tiler.abi.callee_lowering import Departures
 from tiler.abi.passing import Mover, continuation_layout, continuation_register, is_block, plus, registers_of
 from tiler.abi.protocol import Protocol, changeable_units, result_units
+from tiler.analysis.liveness import exposed_units
 from tiler.rtl.graph import (
     Block,
     Branch,
@@ -213,7 +214,7 @@ class _Conventions:
         # The normal return is tested first, and the way that is left over needs no test.
         (_, start), *tested = ways
         chain = [start]
-        waiting = reduce(or_, (usage(each).units_read for _, way in ways for each in way.body), 0)
+        waiting = reduce(or_, (exposed_units(way.body) for _, way in ways), 0)
         for index, way in tested:
             test = self._test(which.term, index, way.label, start.label, waiting & result_units(self.backend))
             chain += (way, test)

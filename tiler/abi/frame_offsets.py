@@ -173,10 +173,15 @@ class Fitter:
             code = [simplify(substitute(each, places)) for each in code]
         return scavenge(code, rtl, self.spare(live), live, self.backend)
 
-    def _borrowing(self, rtl: Term, live: int, attempt: _Attempt) -> list[Term] | None:
+    def _borrowing(self, rtl: Term, live: int, attempt: _Attempt, nested: bool = False) -> list[Term] | None:
         """If need be, free some registers. They are kept below the frame, because no slot is sure to be in reach."""
         if (code := attempt(rtl, 0, live)) is not None or usage(rtl).units_written & units(self.stack):
             return code
+
+        def copy(move: Term, live: int) -> list[Term] | None:
+            """The way to memory may lead through an operand of the RTL, as it would through an accumulator."""
+            return self._in_place(move, 0, live) if nested else self._borrowing(move, live, self._in_place, nested=True)
+
         used, size = usage(rtl), self.word // 8
         taken = [each for each in self.spare(used.units_written) if units(each) & live]
         taken.sort(key=lambda each: bool(units(each) & used.units_read))
@@ -189,8 +194,8 @@ class Fitter:
             pieces = [attempt(lowered, room, live & ~units(*borrowed))]
             for index, register in reversed(list(enumerate(borrowed))) if pieces[0] else ():
                 home, kept = memory(plus(self.stack, start + size * index), self.word), live & ~units(*borrowed[:index])
-                save = self._in_place(assign(home, register), 0, kept & ~used.units_written | used.units_read)
-                pieces = [save, *pieces, self._in_place(assign(register, home), 0, kept)]
+                save = copy(assign(home, register), kept & ~used.units_written | used.units_read)
+                pieces = [save, *pieces, copy(assign(register, home), kept)]
             if all(pieces):
                 pieces = [self._move_stack(-room, live | used.units_read), *pieces, self._move_stack(room, live)]
             if all(pieces):

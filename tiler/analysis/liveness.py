@@ -5,6 +5,7 @@ what is live and not how many temporaries there are. Never let their order reach
 """
 
 from dataclasses import dataclass
+from functools import reduce
 
 from tiler.analysis.dataflow import solve_backward
 from tiler.rtl.graph import Block, Branch, Exit, Procedure, Transfer
@@ -62,6 +63,11 @@ def written_temps(block: Block) -> list[Term]:
 
 def units_before(used: Usage, live_after: int, always: int) -> int:
     return live_after & ~used.units_written | used.units_read | always
+
+
+def exposed_units(code: list[Term]) -> int:
+    """Those that the code reads before it writes them."""
+    return reduce(lambda live, rtl: units_before(usage(rtl), live, 0), reversed(code), 0)
 
 
 def units_after_each(block: Block, live_out: int, always: int) -> list[int]:

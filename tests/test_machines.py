@@ -1,0 +1,69 @@
+"""Machines that are not plain RISCs compile every program, or are told at build time what they lack."""
+
+import json
+
+import pytest
+
+from fuzz import machines
+from tests.support.command import ROOT, rtlgen
+from tests.support.running import mostly_long
+from tests.test_examples import expected
+
+ACCUMULATOR = ROOT / "tests/support/accumulator.rtl"
+
+
+def simulated(program, target, level=2):
+    result = rtlgen("run", program, "--target", target, "--simulate", "--verify", f"-O{level}")
+    assert (result.stderr, result.returncode) == ("", 0)
+    return result.stdout
+
+
+@pytest.mark.parametrize("seed", mostly_long(range(100), 5, 21))
+def test_a_random_machine(seed, long):
+    outcome, reason = machines.verdict(seed, programs=2 if long else 1)
+    assert outcome == machines.RIGHT or (long and outcome == machines.TOLD), reason
+
+
+def test_missing_hardware_is_made_up_for_unasked():
+    result = rtlgen("build", ACCUMULATOR, "--json")
+    facts = json.loads(result.stdout)
+    assert (facts["missing"], facts["shortcomings"], facts["unproved"], result.stderr) == ([], [], [], "")
+    assert {"mul", "quot", "divu"} <= set(facts["library"])
+    assert {"shl", "shra", "mulhu"} <= set(facts["defined"])
+
+
+@pytest.mark.parametrize(("name", "level"), [("calculator", 0), ("collatz", 2), ("factorial", 2)])
+def test_an_example_on_an_accumulator(name, level):
+    example = ROOT / f"examples/{name}.cmm"
+    assert simulated(example, ACCUMULATOR, level) == expected(example).decode()
+
+
+def test_floats_with_no_float_registers(tmp_path):
+    (tmp_path / "floats.cmm").write_text("""
+        import printf; export main;
+        section "data" { align 8; x: bits64[] {2.5::bits64}; format: bits8[] "%d %d %d\\n\\0"; }
+        foreign "C" main() {
+            bits64 y;
+            y = %fneg(%fmul(bits64[x], 3.0::bits64, %round_nearest));
+            foreign "C" printf(format, %f2i16(y, %round_zero), %f2i16(y, %round_down), %zx16(%bit(%flt(y, bits64[x]))));
+            foreign "C" return (0);
+        }""")
+    assert simulated(tmp_path / "floats.cmm", ACCUMULATOR) == "-7 -8 1\n"
+
+
+def test_build_tells_of_a_lack_that_no_tile_shows(tmp_path):
+    """Every register that can hold the target of a jump is one that the epilogue restores."""
+    (tmp_path / "frugal.rtl").write_text(ACCUMULATOR.read_text() + "    preserved $ix, $iy\n")
+    result = rtlgen("build", tmp_path / "frugal.rtl")
+    assert result.returncode == 0
+    assert "frugal has its tiles, but cannot compile these:\n  a jump through a pointer: " in result.stderr
+
+
+def test_a_word_of_8_bits_is_refused_with_the_reason(tmp_path):
+    (tmp_path / "tiny.rtl").write_text(
+        "word 8 bits\nmemory big_endian\nregisters r : 4 of 8 bits\n"
+        "conventions:\n  stack_pointer $r3\n  calling C:\n    results $r0\n"
+    )
+    result = rtlgen("build", "tiny.rtl", cwd=tmp_path)
+    assert result.returncode == 1
+    assert result.stderr.startswith("tiny.rtl:1:6: error: a word is as wide as an address")
