@@ -9,6 +9,7 @@ from rtlgen.analysis.instruction_set import analyse, choose_instructions
 from rtlgen.build_options import BuildOptions
 from rtlgen.description.load import load_laws, load_machine
 from rtlgen.description.machine import GraphLaw, Law
+from rtlgen.encoding.derivation import machine_code
 from rtlgen.proof.cache import ProofCache
 from rtlgen.proof.forms import require_forms
 from rtlgen.proof.laws import prove_law, require_laws
@@ -42,6 +43,9 @@ def build(
         advice = "for an 8-bit processor, say `word 16 bits` and describe its pairs of registers"
         raise error(machine.word_position, f"{message}\n  {advice}")
     instructions = choose_instructions(machine, options.groups, options.without)
+
+    progress("proving the encodings")
+    code = machine_code(machine, options.groups, options.without, cache)
 
     progress("proving the laws")
     laws = [*load_laws(options.laws, storage.word), *machine.laws]
@@ -91,7 +95,8 @@ def build(
 
     progress("synthesizing rules")
     index = rule_index([*default_rules(analysed, prover), *rules], analysed, by_name, prover)
-    return Backend(machine.name, storage, conventions, analysed.tables, by_name, conditions, summary, index)
+    encodings = code.encodings if code else None
+    return Backend(machine.name, storage, conventions, analysed.tables, by_name, conditions, summary, index, encodings)
 
 
 def _statement(law: Law | GraphLaw) -> str:

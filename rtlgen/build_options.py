@@ -54,6 +54,6 @@ class BuildOptions:
 def _generator_digest() -> bytes:
     compiler = Path(tiler.__file__).parent
     folders = [compiler / "rtl", compiler / "target"]
-    folders += [_PACKAGE / name for name in ("description", "analysis", "search", "proof", "synthesis")]
+    folders += [_PACKAGE / name for name in ("description", "analysis", "encoding", "search", "proof", "synthesis")]
     sources = [path for folder in folders for pattern in ("*.py", "*.lark") for path in sorted(folder.rglob(pattern))]
     return hashlib.sha256(b"\0".join(map(Path.read_bytes, [*sources, _PACKAGE / "build.py"]))).digest()

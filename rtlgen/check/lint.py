@@ -35,7 +35,8 @@ def _unused_operands(constructors: Sequence[Constructor]) -> Iterator[Diagnostic
 
 def _twins(constructors: Sequence[Constructor]) -> Iterator[Diagnostic]:
     seen: dict[Hashable, Constructor] = {}
-    for constructor in constructors:
+    # A fence and a no-op differ in ways that an RTL does not say.
+    for constructor in filter(_meaning, constructors):
         earlier = seen.setdefault(_up_to_names(constructor), constructor)
         if earlier is not constructor:
             message = (

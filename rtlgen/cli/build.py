@@ -76,6 +76,7 @@ def _warn_of_idle_globs(options: BuildOptions) -> None:
 def _facts(backend: Backend) -> dict[str, Any]:
     summary, tiles = backend.summary, backend.tiles.values()
     shapes = tile_shapes(backend.storage.word, backend.conventions)
+    described = backend.encodings.instructions if backend.encodings else ()
     return {
         "name": backend.name,
         "instructions": summary.instructions,
@@ -91,6 +92,8 @@ def _facts(backend: Backend) -> dict[str, Any]:
         "missing": list(summary.missing),
         "library": [each.name for each in tiles if each.calls_library],
         "defined": [each for each in shapes if each not in backend.tiles and each not in summary.missing],
+        "encoded": sum(each.pattern is not None for each in described),
+        "unencoded": sorted({each.name for each in described if each.pattern is None}),
         "shortcomings": list(shortcomings(backend)),
         "unproved": [*backend.unproved_tiles, *summary.unproved_laws, *summary.unproved_forms],
     }
@@ -106,7 +109,9 @@ def _summary(facts: dict[str, Any]) -> str:
         f"  tiles       {facts['tiles']} found, {facts['proved']} proved, {len(facts['missing'])} missing",
         f"  rules       {facts['rules']} synthesized and proved",
     ]
-    lines += (f"  {kind:<12}{', '.join(facts[kind])}" for kind in ("library", "defined") if facts[kind])
+    if facts["encoded"]:
+        lines.append(f"  encodings   {facts['encoded']} proved")
+    lines += (f"  {kind:<12}{', '.join(facts[kind])}" for kind in ("unencoded", "library", "defined") if facts[kind])
     return "\n".join(lines)
 
 

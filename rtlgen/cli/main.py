@@ -15,6 +15,8 @@ _COMMANDS = {
     "build": "generate and prove a back end from a description",
     "cc": "compile C, with the flags of gcc",
     "compile": "compile C-- or LLVM IR to assembly, an object file or an executable",
+    "as": "assemble a file in a description's own syntax, to an ELF object",
+    "dis": "disassemble an object, an executable or raw bytes",
     "run": "compile, link and run a program, or simulate it",
     "check": "test a description against an assembler and an emulated processor",
     "explain": "show how a tile was found, or which instruction an RTL is",

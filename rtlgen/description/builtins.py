@@ -10,6 +10,7 @@ from rtlgen.description.effects import bit_field
 from rtlgen.description.faults import LONGEST_STRING, WIDEST, Fault, count
 from rtlgen.description.values import (
     Effects,
+    FieldName,
     Function,
     Indexed,
     Open,
@@ -20,6 +21,7 @@ from rtlgen.description.values import (
     as_width,
     check_length,
     describe,
+    mismatch,
 )
 from rtlgen.description.widths import application, fit, settle
 from tiler.rtl import floats, terms
@@ -43,6 +45,8 @@ def infix(mark: str, left: Value, right: Value, word: int) -> Value:
         first, last = (as_integer(each, -(1 << 64)) for each in (left, right))
         check_length(last - first + 1)
         return Range(range(first, last + 1))
+    if mark == "==" and isinstance(left, FieldName):
+        return left.equate(right)
     name, exact = _INFIX[mark]
     if type(left) is int and type(right) is int:
         _check_exact(mark, left, right)
@@ -138,6 +142,7 @@ def predeclared(word: int) -> dict[str, Value]:
         Function("length", 1, lambda members: len(as_list(members))),
         Function("enumerate", 1, lambda members: tuple(enumerate(as_list(members)))),
         Function("zip", None, _zip),
+        Function("format", None, _format),
     ]
     modes = {"nearest": floats.NEAREST, "down": floats.DOWN, "up": floats.UP, "zero": floats.ZERO}
     return {
@@ -169,3 +174,12 @@ def _zip(*lists: Value) -> Value:
     if len({len(each) for each in columns}) > 1:
         raise Fault(f"`zip` needs lists of one length, not {' and '.join(str(len(each)) for each in columns)}")
     return tuple(zip(*columns))
+
+
+def _format(*fields: Value) -> Value:
+    """A function that equates these fields with its operands."""
+    for each in fields:
+        if not isinstance(each, FieldName):
+            raise mismatch("a field", each)
+    setters = [each.equate for each in fields if isinstance(each, FieldName)]
+    return Function("format", len(fields), lambda *values: connect("conjoin", [f(x) for f, x in zip(setters, values)]))

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from rtlgen.description.effects import check_readable, conjoin, effect_terms, together
-from rtlgen.description.expressions import Evaluator
+from rtlgen.description.encodings import Tokens
 from rtlgen.description.faults import Fault
 from rtlgen.description.machine import Constructor
-from rtlgen.description.operands import Operands
 from rtlgen.description.parsing.syntax import Node
 from rtlgen.description.strings import spelling
 from rtlgen.description.templates import as_template, fields, mnemonic
@@ -22,14 +21,17 @@ _UNKNOWNS = ("variable", "parameter")
 
 
 class ConstructorBuilder:
-    def __init__(self, evaluator: Evaluator, declared: Operands, node: Node, scope: Scope) -> None:
-        self._evaluator, self._declared, self._node, self._scope = evaluator, declared, node, scope
-        self._name, self._text, self._meaning, clauses = node.parts
-        self._clauses: tuple[Node, ...] = clauses.parts
+    def __init__(self, tokens: Tokens, node: Node, scope: Scope) -> None:
+        self._tokens, self._node, self._scope = tokens, node, scope
+        self._evaluator, self._declared = tokens.evaluator, tokens.operands
+        self._name, self._text, self._meaning, *clauses = node.parts
+        self._clauses: tuple[Node, ...] = (
+            clauses[0].parts if clauses else (Node("encoded", node.position, node.parts[2:]),)
+        )
         self._operands: dict[Term, Operand] = {}
         self._constraint = TRUE
         self._distinct: list[tuple[Term, Term]] = []
-        self._template = evaluator.expect(self._text, scope, self._read_template)
+        self._template = self._evaluator.expect(self._text, scope, self._read_template)
 
     def instruction(self, group: str | None) -> Constructor:
         name = self._name.text if self._name else mnemonic(self._template)
@@ -37,7 +39,8 @@ class ConstructorBuilder:
             raise Fault("this template does not start with a mnemonic; put a name before it", self._text.position)
         if clauses := self._of_kind("with"):
             raise Fault("`with` is for modes; join an instruction's effects with `;`", clauses[0].position)
-        return self._finish(name, self._effects(self._meaning), None, 1, group)
+        effects = () if self._node.kind == "meaningless" else self._effects(self._meaning)
+        return self._finish(name, effects, None, 1, group)
 
     def alternative(self, mode: str, width: int | None) -> Constructor:
         value = self._evaluator.term(self._meaning, self._scope, width)
@@ -79,7 +82,14 @@ class ConstructorBuilder:
             costs.pop("", cost),
             costs,
             group,
+            self._pattern(),
         )
+
+    def _pattern(self) -> Term | None:
+        clauses = self._of_kind("encoded")
+        if len(clauses) > 1:
+            raise Fault("there is one `encoded`; join several encodings with `||`", clauses[1].position)
+        return self._tokens.pattern(clauses[0].parts[0], self._scope, set(self._operands)) if clauses else None
 
     def _read_template(self, value: Value) -> Template:
         """Collects the operands, and gives each field the form that the model wants."""

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from rtlgen.description.blocks import Handler, Reader
 from rtlgen.description.constructors import ConstructorBuilder
+from rtlgen.description.encodings import Tokens
 from rtlgen.description.expressions import Evaluator
 from rtlgen.description.faults import Fault, Report
 from rtlgen.description.includes import included_path
@@ -20,6 +21,7 @@ from rtlgen.description.operators import DescribedOperator, relocation
 from rtlgen.description.parsing.parser import parse_file
 from rtlgen.description.parsing.syntax import Declaration, Node
 from rtlgen.description.platform import tools
+from rtlgen.description.platform.assembler import AssemblerBlock
 from rtlgen.description.platform.conventions import ConventionsBuilder
 from rtlgen.description.platform.rounding import with_rounding_mode
 from rtlgen.description.platform.settings import Settings
@@ -45,7 +47,9 @@ class Elaboration:
         self._reader = Reader(self._evaluator, self._report)
         self._scope = Scope(self._evaluator.predeclared)
         self._operands = Operands(self._evaluator)
-        self._modes = Modes(self._reader, self._operands, self._scope)
+        self._tokens = Tokens(self._evaluator, self._operands)
+        self._modes = Modes(self._reader, self._tokens, self._scope)
+        self._assembler = AssemblerBlock(self._reader, self._tokens)
         self._laws = Laws(self._reader)
         self._conventions = ConventionsBuilder(self._reader)
         self._c = Settings(self._reader, "c", tools.C_KEYS)
@@ -54,6 +58,7 @@ class Elaboration:
         self._word_position: Position | None = None
         self._big_endian: bool | None = None
         self._instructions: list[Constructor] = []
+        self._meaningless: list[Constructor] = []
         self._groups: dict[str, bool] = {}
         self._operators: dict[str, Position] = {}
         self._parsed: dict[str, tuple[Declaration, ...]] = {}
@@ -68,7 +73,7 @@ class Elaboration:
     def machine(self, text: str, file: str) -> Machine:
         self._read_file(text, file, self._scope, self._declare)
         self._evaluator.registers.finish()
-        self._modes.check_expansion(self._instructions)
+        self._modes.check_expansion([*self._instructions, *self._meaningless])
         start, conventions, emulator = Position(file, 1, 1), None, None
         if not self._report:
             self._require_storage(start)
@@ -92,6 +97,7 @@ class Elaboration:
             emulator,
             tuple(self._laws.found.values()),
             word_position=self._word_position,
+            machine_code=self._assembler.declarations(self._meaningless),
         )
         return with_rounding_mode(machine)
 
@@ -159,6 +165,12 @@ class Elaboration:
                 self._modes.declare(declaration, scope)
             case "instructions":
                 self._read_instructions(declaration, scope)
+            case "token":
+                self._tokens.declare(node, scope, self._big_endian)
+            case "attribute":
+                self._tokens.declare_attributes(node, scope)
+            case "assembler":
+                self._assembler.read(declaration, scope)
             case "conventions":
                 self._conventions.read(declaration, scope)
             case "toolchain":
@@ -220,11 +232,11 @@ class Elaboration:
                 raise Fault(f"the group `{group}` is `off` in one block and not in another", name.position)
 
         def handle(line: Declaration, inner: Scope) -> None:
-            if line.node.kind == "constructor":
+            if line.node.kind in ("constructor", "meaningless"):
                 self._reader.count_member()
-                builder = ConstructorBuilder(self._evaluator, self._operands, line.node, inner)
-                self._instructions.append(builder.instruction(group))
-                self._modes.note_uses(self._instructions[-1])
+                made = ConstructorBuilder(self._tokens, line.node, inner).instruction(group)
+                (self._instructions if line.node.kind == "constructor" else self._meaningless).append(made)
+                self._modes.note_uses(made)
             elif line.node.kind in _IN_INSTRUCTIONS:
                 self._declare(line, inner, handle)
             else:

@@ -27,10 +27,11 @@ from rtlgen.description.values import (
     mismatch,
     splice,
 )
-from rtlgen.description.widths import agree, application, fit, settle
+from rtlgen.description.widths import agree, application, fit, settle, survey
 from tiler.rtl.operators import apply
-from tiler.rtl.terms import BOOL, Term, memory, pc, undefined
+from tiler.rtl.terms import BOOL, Term, leaves, make, memory, pc, undefined
 from tiler.support.diagnostics import Position
+from tiler.target.encodings import EQUATION, SEQUENCE
 
 T = TypeVar("T")
 
@@ -276,7 +277,17 @@ class Evaluator:
         return jump if condition else Effects(())
 
     def _sequence(self, scope: Scope, *nodes: Node) -> Value:
-        return effects.together(tuple([self.expect(each, scope, effects.together) for each in nodes]))
+        first, *rest = nodes
+        value = self.expect(first, scope, lambda value: value if _is_pattern(value) else effects.together(value))
+        if isinstance(value, Term):
+            for each in rest:
+                value = make(SEQUENCE, BOOL, (value, self.term(each, scope, BOOL)))
+            return value
+        return effects.together((value, *[self.expect(each, scope, effects.together) for each in rest]))
+
+
+def _is_pattern(value: Value) -> bool:
+    return isinstance(value, Term) and bool(survey(value).reads and leaves(value, EQUATION))
 
 
 def _members(names: Sequence[str], items: Value) -> Sequence[Sequence[Value]]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from tiler.rtl.terms import TRUE, Term
 from tiler.support.diagnostics import Position
 from tiler.target.conventions import Conventions
+from tiler.target.encodings import AssemblerSettings, Token, TokenField
 from tiler.target.operands import Operand, Template
 from tiler.target.storage import Storage
 
@@ -33,6 +34,8 @@ class Constructor:
     """An alternative's cost adds to the instruction's."""
     named_costs: dict[str, int] = field(default_factory=dict)
     group: str | None = None
+    pattern: Term | None = None
+    """How it is encoded."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,36 @@ class Machine:
     laws: "tuple[Law | GraphLaw, ...]" = ()
     """Those that the description itself states."""
     word_position: Position | None = None
+    machine_code: "MachineCodeDeclarations | None" = None
+    """None if the description declares no token."""
+
+
+@dataclass(frozen=True)
+class MachineCodeDeclarations:
+    tokens: tuple[Token, ...]
+    fields: dict[str, TokenField]
+    meaningless: tuple[Constructor, ...]
+    """Instructions that are only written and encoded, for people who write assembly."""
+    settings: AssemblerSettings
+    relocations: "tuple[NumberedRelocation, ...]"
+    padding_position: Position | None = None
+
+
+@dataclass(frozen=True)
+class NumberedRelocation:
+    """A type of relocation that the machine's ABI defines."""
+
+    numbers: tuple[int, ...]
+    position: Position
+    pattern: Term | None
+    """Over the value as `formal(0)`. None for data."""
+    data: int = 0
+    """How many bits of data it fills."""
+    relative: bool = False
+    at: int = 0
+    suffix: str = ""
+    symbol: str = ""
+    opaque: bool = False
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from functools import cache, partial
 from rtlgen.description.blocks import Reader
 from rtlgen.description.constructors import ConstructorBuilder
 from rtlgen.description.effects import place_kinds
+from rtlgen.description.encodings import Tokens
 from rtlgen.description.faults import DEEPEST_MODE, MOST_FORMS, Consequence, Fault, either
 from rtlgen.description.machine import Constructor
-from rtlgen.description.operands import Operands
 from rtlgen.description.parsing.syntax import Declaration, Node
 from rtlgen.description.values import Indexed, Scope, Value, as_list, mismatch
 from tiler.rtl.terms import Term, variable
@@ -21,8 +21,9 @@ _Key = tuple[int | str, ...]
 class Modes:
     """Modes belong to the whole description, even when a family declares them."""
 
-    def __init__(self, reader: Reader, operands: Operands, outermost: Scope) -> None:
-        self._reader, self._operands, self._outermost = reader, operands, outermost
+    def __init__(self, reader: Reader, tokens: Tokens, outermost: Scope) -> None:
+        self._reader, self._operands, self._outermost = reader, tokens.operands, outermost
+        self._tokens = tokens
         self.alternatives: dict[str, tuple[Constructor, ...]] = {}
         self._families: dict[str, dict[_Key, Term | None]] = {}
         self._used: set[str] = set()
@@ -98,7 +99,7 @@ class Modes:
                 raise Fault('a mode holds alternatives, such as `"({ra})" is ra`; move this out of it')
             self._reader.count_member()
             first = term or (found[0].value if found else None)
-            builder = ConstructorBuilder(self._reader.evaluator, self._operands, line.node, inner)
+            builder = ConstructorBuilder(self._tokens, line.node, inner)
             found.append(builder.alternative(name, first.width if first else None))
             self.note_uses(found[-1])
 

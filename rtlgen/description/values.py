@@ -49,6 +49,13 @@ class Function:
 
 
 @dataclass(frozen=True, eq=False)
+class FieldName(Function):
+    """A field of a token, or an attribute. Calling an attribute reads it from a mode."""
+
+    equate: "Callable[[Value], Term]"
+
+
+@dataclass(frozen=True, eq=False)
 class Indexed:
     """Something that only brackets apply to: memory, or a family of modes."""
 
@@ -115,6 +122,8 @@ def describe(value: Value) -> str:
             return "an expression"
         case Effects():
             return "an effect"
+        case FieldName():
+            return f"the field `{value.name}`"
         case Function():
             return f"the function `{value.name}`"
         case Indexed():

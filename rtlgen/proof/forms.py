@@ -137,7 +137,7 @@ class _FormProver:
         if verdict.counterexample is None:
             return verdict
         # It is wrong only if it gives another result where the description promises one.
-        claim = self._claim(_determined(wanted), _determined(described), clobbers, premise)
+        claim = self._claim(determined(wanted), determined(described), clobbers, premise)
         verdict = settle(replace(claim, is_lenient=True), self._cache)
         return verdict if verdict.counterexample else Verdict(False, _PROMISES_LESS)
 
@@ -172,9 +172,9 @@ def _generalized(*terms: Term) -> Term:
     return substitute(whole, {each: variable(f"x{index}", each.width) for index, each in enumerate(unknowns)})
 
 
-def _determined(term: Term) -> Term:
+def determined(term: Term) -> Term:
     """With the same bits for `undefined` wherever it occurs."""
     if term.op == "undefined":
         return variable("undefined bits", term.width)
-    term = with_args(term, tuple(map(_determined, term.args)))
-    return _determined(unfold(term)) if is_described(term) else term
+    term = with_args(term, tuple(map(determined, term.args)))
+    return determined(unfold(term)) if is_described(term) else term

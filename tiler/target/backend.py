@@ -9,6 +9,7 @@ from tiler.rtl.graph import Procedure
 from tiler.rtl.terms import Term
 from tiler.rtl.usage import usage
 from tiler.target.conventions import Conventions, units
+from tiler.target.encodings import Encodings
 from tiler.target.recognizer import Recognizer, without_clobbers
 from tiler.target.register_classes import register_classes
 from tiler.target.rules import RuleIndex
@@ -62,6 +63,7 @@ class Backend:
     condition_laws: Sequence[ConditionLaw]
     summary: Summary
     rules: RuleIndex = field(default_factory=dict)
+    encodings: Encodings | None = None
     origin: str = field(default="", kw_only=True, metadata={"stored": False})
     """The shipped name or the path that it was loaded from, for messages."""
 

@@ -11,7 +11,7 @@ from dataclasses import fields
 from typing import Any
 
 from tiler.rtl.terms import Register, Term, make, symbol
-from tiler.target import backend, conventions, operands, rules, stages, storage, tables, tiles
+from tiler.target import backend, conventions, encodings, operands, rules, stages, storage, tables, tiles
 from tiler.target.backend import Backend
 
 VERSION = 2
@@ -20,7 +20,7 @@ MAGIC = b"rtlgen-backend"
 
 _RECORDS: dict[str, Any] = {
     name: value
-    for module in (backend, conventions, operands, rules, stages, storage, tables, tiles)
+    for module in (backend, conventions, encodings, operands, rules, stages, storage, tables, tiles)
     for name, value in vars(module).items()
     if isinstance(value, type) and hasattr(value, "__dataclass_fields__") and value.__module__ == module.__name__
 }

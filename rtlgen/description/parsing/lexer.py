@@ -20,7 +20,7 @@ PROGRAM_TOKEN = re.compile(_PATTERN % r"[A-Za-z_.@][\w.@$]*|<[\w.@$]+>", re.VERB
 """In an RTL of a program, a name may be any symbol, or a late constant in angle brackets."""
 
 _NESTING = {"(": 1, "[": 1, ")": -1, "]": -1}
-_SHORT_HEADERS = ("instructions", "mode", "conventions", "calling", "toolchain", "emulator", "else")
+_SHORT_HEADERS = ("instructions", "mode", "conventions", "calling", "toolchain", "emulator", "assembler", "else")
 
 
 class Token(NamedTuple):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator
+from itertools import pairwise
 
 from rtlgen.description.faults import LONGEST_STRING, WIDEST, Fault, Report, either, suggestion
 from rtlgen.description.parsing.automaton import Automaton
@@ -9,11 +10,11 @@ from rtlgen.description.parsing.lexer import Line, Token, after, lay_out, scan
 from rtlgen.description.parsing.syntax import Declaration, Node
 
 _HEADERS = {
-    "for": None, "if": None, "else": None, "mode": None, "instructions": None,
+    "for": None, "if": None, "else": None, "mode": None, "instructions": None, "assembler": "setting",
     "conventions": "setting", "toolchain": "setting", "c": "setting", "emulator": "setting", "graph_law": "meaning",
 }  # fmt: skip
 """The declarations that have a block, and what its lines are if not the same as outside."""
-_DECLARING = ("let", "fun", "rtlop", "relocation", "mode", "operand", "variable", "constant")
+_DECLARING = ("let", "fun", "rtlop", "relocation", "mode", "operand", "variable", "constant", "attribute")
 _ESCAPES = {"t": "\t", "n": "\n"} | {each: each for each in "{}\"'\\"}
 _PIECE = re.compile(r"""\\(?P<escape>.)|\{(?P<field>(?:[^{}']|'[^']*')*+)\}|(?P<brace>[{}])|[^\\{}]+""")
 _STYLE = re.compile(r":\s*([A-Za-z_]\w*)\s*$")
@@ -68,6 +69,8 @@ def _heads_block(setting: Node) -> bool:
 
 def _declared_names(tokens: list[Token]) -> tuple[str, ...]:
     names = []
+    if tokens[0].text == "token":
+        return tuple(first.text for first, second in pairwise(tokens) if second.text in (":", "["))
     if tokens[0].text in _DECLARING:
         for token in tokens[1:]:
             if token.kind == "NAME":

@@ -79,12 +79,12 @@ class Settings:
         value, chosen = None, {}
         if items is not None and key.convert:
             value = self._reader.evaluator.expect(items, scope, key.convert)
-            chosen = self._options(name.text, options.parts, scope)
+            chosen = self.options(name.text, options.parts, scope)
         inner = Settings(self._reader, name.text, key.block)
         inner.read(line, scope)
         self._given.append(Setting(name.text, value, chosen, (items or name).position, inner._given))
 
-    def _options(self, name: str, options: Sequence[Node], scope: Scope) -> dict[str, Any]:
+    def options(self, name: str, options: Sequence[Node], scope: Scope) -> dict[str, Any]:
         key, found = self._keys[name], {}
         for option, items in (each.parts for each in options):
             if option.text not in key.options:

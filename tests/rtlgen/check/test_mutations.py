@@ -35,7 +35,7 @@ KINDS = {
 def mutants(text, kind):
     """Each mutated text, with its changed line. A swap in a `for` or `if` would only rename or omit."""
     pattern, replacement = KINDS[kind]
-    left_alone = r"""\bwhen\b.*|"[^"\n]*"|#.*""" + (
+    left_alone = r"""\b(?:when|encoded)\b.*|"[^"\n]*"|#.*""" + (
         r"|\bfor .*|(?<=  )if [^:\n]*:(?!=)" if kind == "swapped operands" else ""
     )
     blanked = re.sub(left_alone, lambda found: " " * len(found[0]), text[: text.index("conventions:")])

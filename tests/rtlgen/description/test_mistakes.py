@@ -17,7 +17,7 @@ def assert_one(found, caret, cause):
     [
         ('"op {rd}" is rd = 0', "= 0", "`:=` assigns"),
         ('"op {rd}" is rd := (1 + 2', "", "ends too soon; expected an operator, `)`"),
-        ('"op {rd}" rd := 0', "rd :=", "expected `is`, not `rd`"),
+        ('"op {rd}" rd := 0', "rd :=", "expected `encoded` or `is`, not `rd`"),
         ('"op {rd} is rd := 0', '"op', "no closing"),
         ('"op {rd" is nothing', "{rd", "no partner"),
         ('"op {rd +}" is nothing', "}", "expected an expression"),

@@ -1,0 +1,1 @@
+"""Machine code in files: the assembler, the disassembler and ELF."""

@@ -1,0 +1,59 @@
+"""Disassemble an object, an executable or raw bytes."""
+
+import argparse
+import sys
+from contextlib import suppress
+
+from rtlgen.binary.disassembler import disassemble, raw_file
+from rtlgen.binary.elf import MAGIC, read_elf
+from rtlgen.binary.relocating import require_machine
+from rtlgen.cli.console import refuse_to_overwrite, write_output
+from rtlgen.cli.machine_code import add_target, load_machine_code
+from rtlgen.driver.backends import files_of
+from tiler.support.diagnostics import error
+from tiler.support.source import LARGEST_FILE, source_bytes
+
+EXAMPLES = """\
+  rtlgen dis start.o --target my.rtl
+  rtlgen dis image.bin --target my.rtl --address 0x8000"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="an ELF file or raw bytes, or - for standard input")
+    parser.add_argument("-o", dest="output", metavar="OUT", default="-", help="write the text here")
+    add_target(parser)
+    parser.add_argument("--raw", action="store_true", help="take the file as raw bytes, even if it starts as ELF does")
+    parser.add_argument("--address", type=_address, default=0, help="where raw bytes start (default 0)")
+
+
+def _address(text: str) -> int:
+    with suppress(ValueError):
+        if int(text, 0) >= 0:
+            return int(text, 0)
+    raise argparse.ArgumentTypeError(f"expected an address, such as 0x8000, not '{text}'")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    name = arguments.file
+    refuse_to_overwrite(arguments.output, [name, *files_of(arguments.target)])
+    data, code = _read(name), load_machine_code(arguments)
+    if data.startswith(MAGIC) and not arguments.raw:
+        file = read_elf(data, name)
+        require_machine(code, file, name)
+    elif arguments.address + len(data) > 1 << code.storage.word:
+        raise error(None, f"{name} would end past the last address of {code.name}")
+    else:
+        file = raw_file(code, data, arguments.address)
+    write_output(arguments.output, source_bytes(disassemble(code, file)))
+    return 0
+
+
+def _read(name: str) -> bytes:
+    try:
+        with open(sys.stdin.fileno() if name == "-" else name, "rb", closefd=name != "-") as file:
+            data = file.read(LARGEST_FILE + 1)
+    except OSError as failure:
+        raise error(None, f"cannot read {name}: {failure.strerror}") from None
+    if len(data) > LARGEST_FILE:
+        raise error(None, f"{name} is larger than the limit of {LARGEST_FILE >> 20} MiB")
+    return data
