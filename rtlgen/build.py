@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from textwrap import shorten
 
-from rtlgen.analysis.instruction_set import analyse, choose_instructions
+from rtlgen.analysis.instruction_set import analyse, choose_instructions, conventions_for
 from rtlgen.build_options import BuildOptions
 from rtlgen.description.load import load_laws, load_machine
 from rtlgen.description.machine import GraphLaw, Law
@@ -43,6 +43,7 @@ def build(
         advice = "for an 8-bit processor, say `word 16 bits` and describe its pairs of registers"
         raise error(machine.word_position, f"{message}\n  {advice}")
     instructions = choose_instructions(machine, options.groups, options.without)
+    conventions = conventions_for(instructions, conventions)
 
     progress("proving the encodings")
     code = machine_code(machine, options.groups, options.without, cache)

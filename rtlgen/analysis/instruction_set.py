@@ -1,18 +1,19 @@
 """A machine's chosen instructions, analysed: forms, location sets and recognizer tables."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
 from rtlgen.analysis.automaton import build_automaton
 from rtlgen.analysis.forms import alternative_forms, instruction_forms, is_special_case
 from rtlgen.analysis.modes import Factoring
 from rtlgen.description.machine import Constructor, Machine
-from tiler.rtl.terms import Term
+from tiler.rtl.terms import FLOAT, Term, leaves, parallel
 from tiler.support.diagnostics import Diagnostic, error
 from tiler.target.conventions import Conventions
 from tiler.target.operands import RegisterOperand
 from tiler.target.recognizer import Recognizer
+from tiler.target.stages import registers_in
 from tiler.target.storage import Storage
 from tiler.target.tables import Form, Tables
 
@@ -46,6 +47,21 @@ def choose_instructions(machine: Machine, groups: Sequence[str] = (), without: S
         if instruction.group is None or machine.groups[instruction.group] or instruction.group in groups
         if not any(_matches(instruction, glob) for glob in without)
     ]
+
+
+def conventions_for(instructions: Sequence[Constructor], conventions: Conventions) -> Conventions:
+    """Without the float bank and its rounding mode, if neither these instructions nor any call uses the bank."""
+    stages = (stage for each in conventions.calling.values() for stage in (*each.arguments, *each.results))
+    operands = (operand for each in instructions for operand in each.operands if isinstance(operand, RegisterOperand))
+    used = [
+        *registers_in(list(stages)),
+        *(register for each in conventions.calling.values() for register in each.preserved),
+        *(each.registers[0] for each in operands),
+        *(register for each in instructions for register in leaves(parallel(each.effects), "register")),
+    ]
+    if not conventions.float_widths or FLOAT in map(conventions.bank_of, used):
+        return conventions
+    return replace(conventions, allocatable=conventions.allocatable | {FLOAT: ()}, rounding=None, other_roundings=())
 
 
 def idle_globs(machine: Machine, without: Sequence[str]) -> Iterator[Diagnostic]:

@@ -9,7 +9,7 @@ from subprocess import DEVNULL, PIPE
 from tempfile import TemporaryDirectory
 
 from rtlgen.check.programs import Program
-from rtlgen.check.subject import Subject
+from rtlgen.check.subject import Subject, link_command
 from tiler.support.diagnostics import error
 from tiler.support.processes import run_process
 
@@ -36,7 +36,7 @@ class Assembler:
     def __init__(self, subject: Subject) -> None:
         self._storage = subject.storage
         self._conventions = subject.conventions
-        self._options = subject.emulator.link_options
+        self._command = link_command(subject.machine)
 
     def assemble(self, programs: Sequence[Program]) -> Image:
         """A warning counts as a rejection: it means that the assembler did something other than it was told."""
@@ -73,7 +73,7 @@ class Assembler:
         with TemporaryDirectory(prefix="rtlgen-check-") as folder:
             for name, text in (("cases.s", lines), ("symbols.s", definitions)):
                 Path(folder, name).write_text("\n".join([*text, '.section .note.GNU-stack, ""', ""]))
-            command = [*toolchain.link, *self._options, "-o", "cases", "cases.s", "symbols.s", *toolchain.libraries]
+            command = [*self._command, "-o", "cases", "cases.s", "symbols.s", *toolchain.libraries]
             done = run_process(command, cwd=folder, env=os.environ | {"TMPDIR": folder}, stdout=DEVNULL, stderr=PIPE)
             output, complaints = Path(folder, "cases"), done.stderr.decode(errors="replace")
             linked = output.read_bytes() if output.is_file() else b""

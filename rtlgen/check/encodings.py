@@ -53,11 +53,12 @@ class EncodingReport:
     """The first of each instruction."""
 
 
-def check_encodings(code: MachineCode, seed: int = 0) -> EncodingReport:
+def check_encodings(code: MachineCode, toolchain: Sequence[str], seed: int = 0) -> EncodingReport:
+    """`toolchain` is the command that assembles, when it is given `-c`."""
     maker = _CaseMaker(code, seed)
     cases = [case for each in code.encodings.instructions for case in maker.cases(each)]
     report, faults = EncodingReport(len({each.variant for each in cases}), len(cases)), dict[object, Diagnostic]()
-    theirs, ours = (_assembled(code, cases, is_ours) for is_ours in (False, True))
+    theirs, ours = (_assembled(code, cases, command) for command in (toolchain, None))
     for case, wanted, made in zip(cases, theirs, ours):
         if isinstance(wanted, str):
             problem = f"is refused by the toolchain: {wanted}"
@@ -165,7 +166,7 @@ class _CaseMaker:
         return _Case(variant, self._code.text(Instruction(variant.layouts[0], values, 0), texts), symbols)
 
 
-def _assembled(code: MachineCode, cases: Sequence[_Case], is_ours: bool) -> list[bytes | str]:
+def _assembled(code: MachineCode, cases: Sequence[_Case], toolchain: Sequence[str] | None) -> list[bytes | str]:
     """The bytes of each case, or what was said against it."""
     assert code.conventions
     assembler, head = Assembler(code), [*code.conventions.preamble, ".text"]
@@ -174,7 +175,7 @@ def _assembled(code: MachineCode, cases: Sequence[_Case], is_ours: bool) -> list
         lines = (f"case_{index}: {'' if index in refused else each.text}" for index, each in enumerate(cases))
         text = "\n".join([*head, *lines, f"case_{len(cases)}:", ""])
         try:
-            file = assembler.assemble(text, "cases.s") if is_ours else _by_toolchain(code, text)
+            file = _by_toolchain(toolchain, text) if toolchain else assembler.assemble(text, "cases.s")
             break
         except InputError as failure:
             blamed = {int(line) - len(head) - 1: what for line, what in _COMPLAINT.findall(str(failure))}
@@ -185,12 +186,11 @@ def _assembled(code: MachineCode, cases: Sequence[_Case], is_ours: bool) -> list
     return [refused.get(index, each) for index, each in enumerate(results)]
 
 
-def _by_toolchain(code: MachineCode, text: str) -> elf.ElfFile:
+def _by_toolchain(toolchain: Sequence[str], text: str) -> elf.ElfFile:
     """A warning counts as a refusal: it means that the assembler did something other than it was told."""
-    assert code.conventions
     with TemporaryDirectory(prefix="rtlgen-check-") as folder:
         Path(folder, "cases.s").write_text(text)
-        command = [*code.conventions.toolchain.link, "-c", "-o", "cases.o", "cases.s"]
+        command = [*toolchain, "-c", "-o", "cases.o", "cases.s"]
         done = run_process(command, cwd=folder, env=os.environ | {"TMPDIR": folder}, stdout=DEVNULL, stderr=PIPE)
         said, output = done.stderr.decode(errors="replace"), Path(folder, "cases.o")
         if done.returncode or _COMPLAINT.search(said) or not output.is_file():

@@ -5,9 +5,17 @@ from tiler.rtl.terms import leaves, parallel
 from tiler.support.diagnostics import error
 
 
+def link_command(machine: Machine) -> list[str]:
+    """What assembles and links cases, before its `-o` and inputs. It is empty if the description names nothing."""
+    if machine.emulator is None or machine.conventions is None:
+        return []
+    link = machine.emulator.link or machine.conventions.toolchain.link
+    return [*link, *machine.emulator.link_options] if link else []
+
+
 class Subject:
     def __init__(self, machine: Machine) -> None:
-        if machine.emulator is None or machine.conventions is None or not machine.conventions.toolchain.link:
+        if machine.emulator is None or machine.conventions is None or not link_command(machine):
             raise error(None, f"checking {machine.name} needs its `conventions`, `toolchain` and `emulator` blocks")
         self.machine = machine
         self.storage = machine.storage

@@ -13,6 +13,7 @@ from rtlgen.check.checker import check_instructions
 from rtlgen.check.encodings import EncodingReport, check_encodings
 from rtlgen.check.lint import lint
 from rtlgen.check.mismatches import Mismatch
+from rtlgen.check.subject import link_command
 from rtlgen.cli.console import comma_list
 from rtlgen.cli.signals import unwinding_on_signals
 from rtlgen.description.load import load_laws, load_machine
@@ -40,14 +41,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     machine = load_machine(find_description(arguments.description))
     instructions = choose_instructions(machine, arguments.groups, ())
-    if machine.conventions and machine.emulator and (toolchain := machine.conventions.toolchain).link:
-        if not shutil.which(toolchain.link[0]):
-            raise error(None, not_installed(toolchain, toolchain.link[0]))
-        announce(arguments.description, [*toolchain.link, *machine.emulator.link_options, *toolchain.libraries])
+    if machine.conventions and (link := link_command(machine)):
+        toolchain = machine.conventions.toolchain
+        if not shutil.which(link[0]):
+            raise error(None, not_installed(toolchain, link[0]))
+        announce(arguments.description, [*link, *toolchain.libraries])
     with unwinding_on_signals():
         report = check_instructions(machine, instructions, arguments.seed)
         code = machine_code(machine, arguments.groups, (), ProofCache(cache_folder() / "proofs"))
-        encoded = code and check_encodings(code, arguments.seed)
+        encoded = code and check_encodings(code, link_command(machine), arguments.seed)
     warnings = lint(machine, instructions)
     warnings += [
         Diagnostic(law.position, f"the search can never apply the law {law.name}", "warning")

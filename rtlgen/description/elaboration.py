@@ -27,7 +27,7 @@ from rtlgen.description.platform.rounding import with_rounding_mode
 from rtlgen.description.platform.settings import Settings
 from rtlgen.description.registers import Registers
 from rtlgen.description.storage import declare_space
-from rtlgen.description.values import Scope, as_integer
+from rtlgen.description.values import Scope, as_integer, as_truth
 from tiler.rtl.operators import OPERATORS, OPTIONAL
 from tiler.rtl.terms import leaves
 from tiler.support.diagnostics import InputError, Position
@@ -223,12 +223,13 @@ class Elaboration:
         self._operators[name.text] = name.position
 
     def _read_instructions(self, declaration: Declaration, scope: Scope) -> None:
-        name, switch = declaration.node.parts
+        name, switch, condition = declaration.node.parts
         group = name and name.text
         with self._reader.recovering(declaration.node.position):
             if switch and switch.text != "off":
                 raise Fault("expected `off` or `:` after the name of a feature group", switch.position)
-            if group and self._groups.setdefault(group, not switch) != (not switch):
+            is_on = not switch or (condition is not None and not self._evaluator.expect(condition, scope, as_truth))
+            if group and self._groups.setdefault(group, is_on) != is_on:
                 raise Fault(f"the group `{group}` is `off` in one block and not in another", name.position)
 
         def handle(line: Declaration, inner: Scope) -> None:

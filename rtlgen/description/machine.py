@@ -62,6 +62,8 @@ class Emulator:
     """Values that emulator registers need first, such as the bit that enables floating point."""
     link_options: tuple[str, ...] = ()
     """What makes the toolchain link code at fixed addresses, and just as it is written."""
+    link: tuple[str, ...] = ()
+    """The command that links cases, on a machine whose toolchain links no programs."""
 
 
 @dataclass(frozen=True)

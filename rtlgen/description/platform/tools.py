@@ -23,6 +23,7 @@ EMULATOR_KEYS = {
     "modes": Key(as_words),
     "cpu": Key(one(as_string)),
     "pc": Key(one(as_string)),
+    "link": Key(as_words),
     "link_options": Key(as_words),
     "map": Key(
         as_registers,
@@ -58,6 +59,7 @@ def emulator(settings: Settings) -> Emulator:
         tuple(registers.values()),
         {each.value: each.options["value"] for each in settings.all("setup")},
         settings.get("link_options", ()),
+        settings.get("link", ()),
     )
 
 

@@ -177,3 +177,8 @@ def test_the_first_example_of_the_manual_loads():
     manual = (SHIPPED.parent / "docs" / "descriptions.md").read_text()
     found = machine(re.findall(r"```\n(.*?)```", manual, re.DOTALL)[0], prelude="")
     assert [each.name for each in found.instructions] == ["ld", "st", "beq", "call", "add", "sub", "sar"]
+
+
+@pytest.mark.parametrize(("condition", "is_on"), [("word == 32", False), ("word == 64", True)])
+def test_group_may_be_off_on_a_condition(condition, is_on):
+    assert machine(f'instructions long off if {condition}:\n  "nop" is nothing').groups == {"long": is_on}

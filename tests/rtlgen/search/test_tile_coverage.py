@@ -4,9 +4,8 @@ import random
 
 import pytest
 
-from rtlgen.build_options import shipped_names
 from tests.support.records import run_jobs, unit_of
-from tests.support.running import backend
+from tests.support.running import TARGETS, backend
 from tests.support.tile_trials import Trials
 from tiler.abi.call_lowering import apply_conventions
 from tiler.abi.frame_layout import lay_out_frame
@@ -18,7 +17,7 @@ from tiler.rtl.terms import Term, leaves, number, substitute, symbol
 from tiler.select.tiling.instantiation import fold_constants
 from tiler.target.shapes import NUMBER, tile_shapes
 
-pytestmark = pytest.mark.parametrize("target", shipped_names())
+pytestmark = pytest.mark.parametrize("target", TARGETS)
 
 
 def shapes(target):
