@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks import quality, speed_command
 from benchmarks.measure import HERE, BenchmarkError, Compiler
-from rtlgen.build_options import shipped_names
+from fuzz.harness import TARGETS
 from rtlgen.cli.console import comma_list
 from tiler.pipeline import LEVELS
 from tiler.support.diagnostics import InputError
@@ -26,7 +26,7 @@ def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__, allow_abbrev=False)
     add = parser.add_argument
     add("programs", nargs="*", help="names from benchmarks/programs, or .cmm files with a .c beside each")
-    add("--target", type=comma_list, default=shipped_names(), help="with commas between (default: all)")
+    add("--target", type=comma_list, default=TARGETS, help="with commas between (default: all)")
     add("-O", dest="levels", type=_levels, default=LEVELS, help="rtlgen's levels (default: all)")
     add("--gcc", type=_levels, default=(0, 1, 2), help="gcc's levels (default: 0,1,2)")
     add("--runs", type=int, default=3, help="native runs of each program; 0 times nothing (default: 3)")

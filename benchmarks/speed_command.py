@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.shapes import SHAPES
 from benchmarks.speed import HEADING, Row, Survey
-from rtlgen.build_options import shipped_names
+from fuzz.harness import TARGETS
 from rtlgen.cli.console import comma_list
 from rtlgen.driver.host import host_target
 from tiler.pipeline import LEVELS
@@ -69,7 +69,7 @@ def report(words: list[str]) -> None:
     if not options.json:
         print(f"{'':10}{HEADING}")
     with TemporaryDirectory() as folder:
-        for target in options.target or shipped_names():
+        for target in options.target or TARGETS:
             for row in _rows(options, Survey(target, list(map(int, options.levels)), options.runs, Path(folder))):
                 ratios = {"over": row.baseline, "ratios": row.ratios._asdict()} if row.ratios else {}
                 figures.setdefault(target, {})[row.subject] = row.cost._asdict() | ratios

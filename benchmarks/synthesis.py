@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 from benchmarks.measure import HERE, BenchmarkError, Compiler, Executable, backend_of
 from benchmarks.quality import COUNTED_SIZE
 from benchmarks.smt_synthesis import by_enumeration, by_smt
-from rtlgen.build_options import shipped_names
+from fuzz.harness import TARGETS
 from rtlgen.driver.front_ends import compile_source
 from tiler.pipeline import Compilation
 from tiler.target import file_format
@@ -64,7 +64,7 @@ def encoding() -> None:
 def gain() -> None:
     """Each benchmark at -O2, with the default rules and with none. Only those whose code differs are run."""
     programs = sorted((HERE / "programs").glob("*.cmm"))
-    for target in shipped_names():
+    for target in TARGETS:
         backend = backend_of(target)
         bare = replace(backend, rules={})
         changed = [
@@ -86,9 +86,9 @@ def gain() -> None:
 
 def idioms() -> None:
     """Instructions in the text, without and with the rules. These expressions were chosen to show the rules."""
-    print(f"{'':24}" + "".join(f"{target:>10}" for target in shipped_names()))
+    print(f"{'':24}" + "".join(f"{target:>10}" for target in TARGETS))
     for idiom in _IDIOMS:
-        backends = map(backend_of, shipped_names())
+        backends = map(backend_of, TARGETS)
         cells = (f"{_length(idiom, replace(each, rules={}))} to {_length(idiom, each)}" for each in backends)
         print(f"{idiom:24}" + "".join(f"{cell:>10}" for cell in cells))
 
