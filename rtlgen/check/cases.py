@@ -54,10 +54,15 @@ class CaseMaker:
         self._seed = seed
         self._legal: dict[int, tuple[list[Constants], list[Constants]]] = {}
         self._random = Random()
+        self._pinned: Term | None = None
         self._turns: dict[int, Iterator[int]] = {}
 
-    def cases(self, instruction: Constructor) -> list[Case]:
-        """Enough for every alternative of each mode to come up, most of them twice."""
+    def cases(self, instruction: Constructor, pinned: Term | None = None) -> list[Case]:
+        """Enough for every alternative of each mode to come up, most of them twice.
+
+        An operand that can be the `pinned` register is.
+        """
+        self._pinned = pinned
         self._random = Random(f"{self._seed} {instruction.position.line} {instruction.name}")
         self._turns = {}
         wanted = max(_LEAST_CASES, 2 * self._variants(instruction)) if instruction.operands else 4
@@ -132,6 +137,9 @@ class CaseMaker:
 
     def _register(self, operand: RegisterOperand, case: Case) -> Term:
         """Often one that another operand names, or an end of the range."""
+        if self._pinned and self._pinned in operand.registers:
+            case.registers.append(self._pinned)
+            return self._pinned
         again = [each for each in case.registers if each in operand.registers]
         ends = (operand.registers[0], operand.registers[-1])
         chance = self._random.random()

@@ -7,9 +7,10 @@ from functools import cache
 from rtlgen.check.programs import Program
 from rtlgen.check.state import Start
 from rtlgen.check.subject import Subject
+from tiler.rtl import floats
 from tiler.rtl.evaluate import evaluate
 from tiler.rtl.operators import OPERATORS, UndefinedError, apply
-from tiler.rtl.terms import Term, described, effect_parts, formal, is_described, make, mask, undefined
+from tiler.rtl.terms import FLOAT, Term, described, effect_parts, formal, is_described, make, mask, undefined
 
 _FILLERS = (0, -1, 0x6A09E667F3BCC909)
 """What `undefined` reads as in turn. A bit of the result that changes with it is not compared."""
@@ -90,13 +91,18 @@ class _Run:
 
     def _read(self, leaf: Term) -> int:
         if leaf.op == "register":
-            ignored = self._subject.ignored.get(leaf)
-            return self._read_register(leaf) | (ignored & self._read(undefined(leaf.width)) if ignored else 0)
+            ignored = self._subject.ignored.get(leaf, 0)
+            return self._read_register(leaf) & ~ignored | (
+                ignored & self._read(undefined(leaf.width)) if ignored else 0
+            )
         if leaf.op == "memory":
             address = self._address(leaf)
             self._start.draw_memory(address, leaf.width)
             offsets = self._start.offsets(address, leaf.width)
-            return int.from_bytes([self.memory.get(each, self._start.memory[each]) for each in offsets], "little")
+            bits = int.from_bytes([self.memory.get(each, self._start.memory[each]) for each in offsets], "little")
+            if self._start.floating:
+                self._require_finite(bits, leaf.width)
+            return bits
         if leaf.op == "undefined":
             self.met_undefined = True
             return self._filler & mask(leaf.width or 1)
@@ -119,6 +125,14 @@ class _Run:
         if parent not in self.initial:
             self.initial[parent] = self._draw_parent(parent, register)
         return self.initial[parent] >> lowest & mask(register.width)
+
+    def _require_finite(self, bits: int, width: int) -> None:
+        if (
+            self._subject.emulator.finite_floats
+            and width in floats.FRACTION_BITS
+            and not ~bits & floats.infinity(width)
+        ):
+            raise UndefinedError("an infinity or a NaN")
 
     def _draw_parent(self, parent: Term, part: Term) -> int:
         """Piece by piece, so that each piece gets the boundary values of its own width."""
@@ -155,6 +169,8 @@ class _Run:
     def _write_register(self, register: Term, bits: int) -> None:
         parent, lowest, encoding = self._subject.homes[register]
         homes = self._subject.homes
+        if self._subject.conventions.bank_of(register) == FLOAT:
+            self._require_finite(bits, register.width)
         self._overlays = {each: held for each, held in self._overlays.items() if homes[each].parent is not parent}
         if encoding is not None:
             self._overlays[register] = bits

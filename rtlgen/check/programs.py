@@ -3,13 +3,16 @@
 The helpers are the machine's own instructions: the first that sets the register, and the first that reads it.
 """
 
+from collections.abc import Iterator
+from functools import cache
 from itertools import chain
 from typing import NamedTuple
 
-from rtlgen.check.cases import Case, CaseMaker
+from rtlgen.check.cases import Case, CaseMaker, alternatives_of
 from rtlgen.check.subject import Subject
 from rtlgen.description.machine import Constructor
 from tiler.rtl.terms import Term, effect_parts, leaves, parallel
+from tiler.target.operands import RegisterOperand
 
 _FLAG_TESTS = 3
 
@@ -28,38 +31,58 @@ class ProgramMaker:
         self._subject, self._hidden = subject, subject.hidden
         self._ignored = subject.ignored
         self._maker = CaseMaker(subject.machine, seed)
-        self._setters: dict[Term, Helpers] = {}
-        self._readers: dict[Term, Helpers] = {}
-        flows = [(each, *flow) for each in subject.machine.instructions for flow in self._flows(each)]
-        for instruction, location, sources in flows:
-            if location in self._hidden and not sources and location not in self._setters:
-                self._setters[location] = [self._maker.cases(instruction)]
-            if location not in self._hidden and len(sources) == 1 and sources[0] not in self._readers:
-                self._readers[sources[0]] = [self._maker.cases(instruction)]
-        # The second cell of a stack is reached through its top.
-        for instruction, location, sources in flows:
-            if location in self._hidden and len(sources) == 1:
-                if location not in self._setters and sources[0] in self._setters:
-                    self._setters[location] = [*self._setters[sources[0]], self._maker.cases(instruction)]
-                if sources[0] not in self._readers and location in self._readers:
-                    self._readers[sources[0]] = [self._maker.cases(instruction), *self._readers[location]]
+        self._setters, self._readers = cache(self._find_setters), cache(self._find_readers)
+        self._nameable = [(each, self._find_nameable(each)) for each in subject.machine.instructions if self._hidden]
 
     def programs(self, instruction: Constructor) -> list[Program]:
-        """None, if it uses a hidden register that lacks a helper."""
-        reads, writes = self._hidden_uses(instruction)
-        if not all(map(self._setters.get, reads)) or not all(map(self._readers.get, writes)):
-            return []
-        watchable = self._watchable(instruction)
+        """None for a case that uses a hidden register which lacks a helper."""
         programs = []
         for index, case in enumerate(self._maker.cases(instruction)):
+            reads, writes = self._hidden_uses(case)
+            if not all(map(self._setters, reads)) or not all(map(self._readers, writes)):
+                continue
             # The description may have left out a use, so every third case watches a register regardless.
-            watched = [watchable[index % len(watchable)]] if watchable and index % 3 == 2 else []
+            watchable = self._watchable(case) if index % 3 == 2 else []
+            watched = [watchable[index % len(watchable)]] if watchable else []
             before, after = (
-                [_helper(cases, index + at, case) for at, cases in enumerate(chain(*map(helpers.__getitem__, used)))]
+                [_helper(cases, index + at, case) for at, cases in enumerate(chain(*map(helpers, used)))]
                 for helpers, used in ((self._setters, reads or watched), (self._readers, writes or watched))
             )
             programs.append(Program(case, [*before, case, *after]))
         return programs
+
+    def _find_setters(self, register: Term, directly: bool = False) -> Helpers:
+        """Failing a direct one, by way of another hidden register, as the top of a stack leads to its second cell."""
+        for needed in range(1 if directly else 2):
+            for cases, location, sources in self._flows_of(register):
+                if location is register and len(sources) == needed:
+                    earlier = self._setters(sources[0], True) if sources else []
+                    if earlier or not sources:
+                        return [*earlier, cases]
+        return []
+
+    def _find_readers(self, register: Term, directly: bool = False) -> Helpers:
+        for is_hidden in (False,) if directly else (False, True):
+            for cases, location, sources in self._flows_of(register):
+                if sources == [register] and location.op != "pc" and (location in self._hidden) == is_hidden:
+                    later = self._readers(location, True) if is_hidden else []
+                    if later or not is_hidden:
+                        return [cases, *later]
+        return []
+
+    def _flows_of(self, register: Term) -> Iterator[tuple[list[Case], Term, list[Term]]]:
+        """For each instruction that can name the register, its cases with the same flows as the first."""
+        for instruction, nameable in self._nameable:
+            if register in nameable:
+                cases = self._maker.cases(instruction, register)
+                for location, sources in self._flows(cases[0]) if cases else ():
+                    uses = self._hidden_uses(cases[0])
+                    yield [each for each in cases if self._hidden_uses(each) == uses], location, sources
+
+    def _find_nameable(self, instruction: Constructor) -> set[Term]:
+        values = (each.value for each in alternatives_of(instruction, self._subject.machine) if each.value)
+        named = (each.registers for each in instruction.operands if isinstance(each, RegisterOperand))
+        return set(chain(leaves(parallel([*instruction.effects, *values]), "register"), *named))
 
     def flag_tests(self) -> list[Program]:
         """A few branches that read a special register and do nothing else."""
@@ -76,24 +99,25 @@ class ProgramMaker:
         read = leaves(parallel(case.effects), "register", "memory")
         return bool(read) and all(each in self._subject.special for each in read)
 
-    def _watchable(self, instruction: Constructor) -> list[Term]:
+    def _watchable(self, case: Case) -> list[Term]:
         """No helper can follow a jump, nor a write to control bits that the description does not model."""
-        locations = [effect_parts(each)[0] for each in instruction.effects]
+        locations = [effect_parts(each)[0] for each in case.effects]
         if any(each.op == "pc" or self._ignored.get(each) for each in locations):
             return []
-        return [each for each in self._hidden if self._setters.get(each) and self._readers.get(each)]
+        special = (each for each in self._hidden if not self._subject.conventions.bank_of(each))
+        return [each for each in special if not self._ignored.get(each) and self._setters(each) and self._readers(each)]
 
-    def _hidden_uses(self, instruction: Constructor) -> tuple[list[Term], list[Term]]:
+    def _hidden_uses(self, case: Case) -> tuple[list[Term], list[Term]]:
         """The hidden registers that it reads, and those that it gives a defined value."""
-        flows = self._flows(instruction)
+        flows = self._flows(case)
         read, written = {each for _, sources in flows for each in sources}, {location for location, _ in flows}
         return [each for each in self._hidden if each in read], [each for each in self._hidden if each in written]
 
-    def _flows(self, instruction: Constructor) -> list[tuple[Term, list[Term]]]:
+    def _flows(self, case: Case) -> list[tuple[Term, list[Term]]]:
         """Each location that it gives a defined value, and the hidden registers which that depends on."""
         return [
             (location, [each for each in leaves(parallel([value, guard]), "register") if each in self._hidden])
-            for location, value, guard in map(effect_parts, instruction.effects)
+            for location, value, guard in map(effect_parts, case.effects)
             if self._hidden and value.op != "undefined"
         ]
 

@@ -17,7 +17,7 @@ class Start:
         self._subject = subject
         self._random = random
         self._near = list(near)
-        self._floating = floating
+        self.floating = floating
         # Addresses must often be aligned, and chance alone seldom aligns a sum of three.
         self._low_bits = random.choice((0, 0, 7))
         self._drawn_bytes: set[int] = set()
@@ -41,8 +41,8 @@ class Start:
     def draw_memory(self, address: int, width: int) -> None:
         offsets = self.offsets(address, width)
         if self._drawn_bytes.isdisjoint(offsets):
-            value = self._draw(width, as_float=self._floating and self._random.random() < 0.8)
-            if self._floating and width in floats.PRECISION:
+            value = self._draw(width, as_float=self.floating and self._random.random() < 0.8)
+            if self.floating and width in floats.PRECISION:
                 value = quieten(value, width)
             self.fetched[address, width] = value
             for offset, byte in zip(offsets, value.to_bytes(width // 8, "little")):

@@ -23,11 +23,11 @@ class Subject:
         self.conventions = machine.conventions
         registers = [each for space in self.storage.spaces.values() for each in space.registers]
         self.homes = {each: self.storage.home(each) for each in registers}
-        self.ignored = {each.register: each.ignored for each in self.emulator.registers}
-        """For each register that the emulator shows, the bits that are not modelled."""
-        self.hidden = [each for each in registers if self.homes[each].parent not in self.ignored]
+        self.ignored = self.emulator.ignored
+        shown = [each.register for each in self.emulator.registers]
+        self.hidden = [each for each in registers if self.homes[each].parent not in shown]
         """The registers that only instructions can set and read."""
-        self.special = [each for each in self.ignored if self.conventions.bank_of(each) is None]
+        self.special = [each for each in shown if self.conventions.bank_of(each) is None]
 
     def is_checkable(self, instruction: Constructor) -> bool:
         """No program can set the thread pointer, so an instruction that reads it needs the emulator to."""

@@ -13,6 +13,7 @@ from tiler.rtl.operators import OPERATORS, UndefinedError
 from tiler.rtl.terms import FLOAT, Term, leaves, mask, parallel, subterms
 
 _TRIES_PER_STATE = 10
+_TRIES_FOR_FIRST = 100
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,9 @@ def run_trials(
     floating = any(_concerns_floats(part, subject) for part in subterms(effects))
     costs = [case.constructors[0].cost for case in program.steps]
     ran = 0
-    for _ in range(wanted * _TRIES_PER_STATE):
+    for tried in range(wanted * _TRIES_PER_STATE + _TRIES_FOR_FIRST):
+        if ran and tried >= wanted * _TRIES_PER_STATE:
+            break
         start = Start(subject, random, near, processor.background_memory, floating=floating)
         try:
             prediction = predict(subject, program, places, start)
@@ -49,7 +52,7 @@ def run_trials(
         if results:
             before = processor.background | registers
             shown = [*(subject.homes[each].parent for case in program.steps for each in case.registers), *registers]
-            state = {each.register.name: _hex(before[each], each.width) for each in shown}
+            state = {each.register.name: _hex(before[each], each.width) for each in shown if each in before}
             state |= {f"bits{width}[{at:#x}]": _hex(value, width) for (at, width), value in start.fetched.items()}
             return ran, Difference(state, results)
         if ran == wanted:

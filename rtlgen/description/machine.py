@@ -64,6 +64,10 @@ class Emulator:
     """What makes the toolchain link code at fixed addresses, and just as it is written."""
     link: tuple[str, ...] = ()
     """The command that links cases, on a machine whose toolchain links no programs."""
+    ignored: dict[Term, int] = field(default_factory=dict)
+    """The bits that are not modelled, of registers that the emulator shows and of others."""
+    finite_floats: bool = False
+    """Whether it can be trusted with no infinity or NaN."""
 
 
 @dataclass(frozen=True)

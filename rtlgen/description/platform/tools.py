@@ -5,7 +5,7 @@ from dataclasses import fields
 from rtlgen.description.faults import WIDEST, Fault, count
 from rtlgen.description.machine import EmulatedRegister, Emulator
 from rtlgen.description.platform.settings import Key, Setting, Settings, one
-from rtlgen.description.values import as_integer, as_registers, as_string, as_words, flatten
+from rtlgen.description.values import as_integer, as_registers, as_string, as_truth, as_words, flatten
 from tiler.rtl.terms import Term, mask
 from tiler.target.conventions import CTarget, Toolchain
 
@@ -25,6 +25,7 @@ EMULATOR_KEYS = {
     "pc": Key(one(as_string)),
     "link": Key(as_words),
     "link_options": Key(as_words),
+    "finite_floats": Key(one(as_truth)),
     "map": Key(
         as_registers,
         {
@@ -32,7 +33,6 @@ EMULATOR_KEYS = {
             "bits": lambda values: tuple(as_integer(each, 0, WIDEST - 1) for each in flatten(values)),
             "ignored": _CONTENTS,
         },
-        required=["to"],
         repeats=True,
     ),
     "setup": Key(one(as_string), {"value": _CONTENTS}, required=["value"], repeats=True),
@@ -56,15 +56,20 @@ def emulator(settings: Settings) -> Emulator:
         settings.get("modes", ()),
         settings.get("cpu"),
         settings.get("pc"),
-        tuple(registers.values()),
+        tuple(each for each in registers.values() if each.name),
         {each.value: each.options["value"] for each in settings.all("setup")},
         settings.get("link_options", ()),
         settings.get("link", ()),
+        {each.register: each.ignored for each in registers.values()},
+        settings.get("finite_floats", False),
     )
 
 
 def _map(setting: Setting, mapped: dict[Term, EmulatedRegister]) -> None:
-    registers, names = setting.value, setting.options["to"]
+    if not setting.options.keys() & {"to", "ignored"}:
+        raise Fault("`map` needs `to`")
+    registers = setting.value
+    names = setting.options.get("to", ("",) * len(registers))
     if len(names) != len(registers):
         raise Fault(f"this maps {count(len(registers), 'register')} to {count(len(names), 'name')}")
     for register, name in zip(registers, names):
