@@ -70,6 +70,10 @@ class Compilation:
     """Whether to tell a debugger the lines of source."""
     unwind_tables: bool = True
     independence: Independence = ""
+    is_bare: bool = False
+    """Whether the program has no operating system, and so just one thread."""
+    function_sections: bool = False
+    data_sections: bool = False
 
     @property
     def debugging(self) -> Debugging:

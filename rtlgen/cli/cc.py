@@ -65,6 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
     compilation = start_compilation(arguments)
     compilation.unwind_tables = flags.unwind_tables
     compilation.independence = flags.independence
+    compilation.function_sections, compilation.data_sections = flags.function_sections, flags.data_sections
     refuse_to_overwrite(
         flags.output,
         chain((each.name for each in flags.sources), files_of(arguments.target)),

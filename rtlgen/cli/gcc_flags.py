@@ -31,6 +31,7 @@ _WITH_VALUE = frozenset({
 _PREPROCESSOR_PREFIXES = ("-I", "-D", "-U", "-i", "-M", "-Wp,")
 _DEBUG_LEVEL = re.compile(r"-g(gdb|lldb|dwarf(-\d)?|line-tables-only|mlt)?(?P<level>\d?)")
 _UNWIND_TABLES = re.compile(r"-f(?P<no>no-)?(asynchronous-)?unwind-tables")
+_SECTIONS = re.compile(r"-f(?P<no>no-)?(?P<kind>function|data)-sections")
 _DEEPEST_RESPONSE = 16
 
 
@@ -48,6 +49,8 @@ class Flags:
     debug: bool = False
     unwind_tables: bool = True
     independence: Independence = "PIE"
+    function_sections: bool = False
+    data_sections: bool = False
     is_verbose: bool = False
     emits_ir: bool = False
     question: str = ""
@@ -103,6 +106,8 @@ def _sort(flags: Flags, given: list[str]) -> None:
             flags.debug = found["level"] != "0"
         if found := _UNWIND_TABLES.fullmatch(word):
             flags.unwind_tables = not found["no"]
+        if found := _SECTIONS.fullmatch(word):
+            setattr(flags, f"{found['kind']}_sections", not found["no"])
         if word.startswith(_PREPROCESSOR_PREFIXES):
             flags.preprocessor += given
         if word == "-pthread" or word.startswith("--sysroot"):

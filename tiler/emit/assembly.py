@@ -16,6 +16,7 @@ from tiler.emit.data import (
     data_lines,
     data_section,
     is_among_code,
+    literal_section,
 )
 from tiler.emit.debug_lines import add_lines, file_directives
 from tiler.emit.directives import Directives
@@ -52,7 +53,7 @@ def procedure_text(procedure: Procedure, backend: Backend, unit: Unit) -> str:
     literals: list[Datum] = []
     for label, value in procedure.literals.items():
         literals += (Align(value.width // 8), DataLabel(label), value)
-    sections = [(data_section("rodata", literals, unit), literals)]
+    sections = [(literal_section(procedure.section, literals, unit), literals)]
     if tables.calls:
         aligned: list[Datum] = [Align(backend.storage.word // 8)]
         sections.append((f'.section {PROCEDURE_TABLE},"aw"', aligned + tables.record(start, end)))

@@ -37,6 +37,12 @@ def data_section(name: str, data: Sequence[Datum], unit: Unit) -> str:
     return _directive(f".data.{name}" if _is_taken(name, unit) else name, "aw")
 
 
+def literal_section(code: str, data: Sequence[Datum], unit: Unit) -> str:
+    """Code in a section of its own has its literals in one too, so that a linker can drop both."""
+    family = "rodata" if data_section("rodata", data, unit) != RELOCATED_CONSTANTS else "data.rel.ro"
+    return data_section(f"{family}.{code}" if code.startswith("text.") else "rodata", data, unit)
+
+
 def is_among_code(name: str, data: Sequence[Datum], unit: Unit) -> bool:
     return data_section(name, data, unit) == code_section(name, unit)
 

@@ -23,9 +23,14 @@ _DEFAULT_PRIORITY = 65535
 _RELOCATED_CONSTANTS = "data.rel.ro"
 
 
-def translate(text: str, file: str, backend: Backend, debugging: Debugging = Debugging.NONE) -> Unit:
+def translate(
+    text: str, file: str, backend: Backend, debugging: Debugging = Debugging.NONE, has_threads: bool = True
+) -> Unit:
     """Raises InputError."""
-    return _ModuleLowering(ModuleParser(text, file), backend, debugging).lower()
+    lowering = _ModuleLowering(ModuleParser(text, file), backend, debugging)
+    for each in () if has_threads else lowering.module.globals.values():
+        each.keywords -= {"thread_local"}
+    return lowering.lower()
 
 
 class _ModuleLowering:

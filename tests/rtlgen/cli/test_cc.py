@@ -42,6 +42,16 @@ def test_objects_archives_and_dependencies(project):
     assert (project / "m.d").read_text() == "m.o: main.c include/twice.h\n"
 
 
+def test_a_linker_drops_the_sections_of_unused_functions_and_variables(tmp_path):
+    (tmp_path / "a.c").write_text("""
+        extern int absent, printf(const char *, ...);
+        int *unused_variable = &absent, used = 41;
+        double unused(int x) { return absent * 1.5 + x; }
+        int main(int count) { printf("%d\\n", used + count); }""")
+    cc("ppc", "-O2", "-ffunction-sections", "-fdata-sections", "-Wl,--gc-sections", "a.c", cwd=tmp_path)
+    assert output_of(tmp_path / "a.out", "ppc") == "42\n"
+
+
 def test_preprocessing_sees_the_target():
     assert cc("arm", "-E", "-P", "-", stdin="__SIZEOF_POINTER__ __arm__").split() == ["4", "1"]
 
