@@ -4,12 +4,14 @@ Two layouts are disjoint if their fixed bits or their conditions say so. Otherwi
 decoded both ways, and the prover must show that the two mean the same.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache, reduce
 from itertools import combinations
+from operator import or_
 from random import Random
 
-from rtlgen.encoding.functions import BITS, IMAGE, Values, folded, holds, sliced, unknowns
+from rtlgen.encoding.functions import BITS, IMAGE, Values, folded, holds, scattered, sliced, unknowns
 from rtlgen.encoding.layouts import Layout
 from rtlgen.encoding.machine_code import Instruction, MachineCode
 from rtlgen.encoding.round_trip import counterexample, joined_by
@@ -23,6 +25,7 @@ from tiler.rtl.terms import FALSE, Term, mask, number, substitute, variable
 from tiler.support.diagnostics import Diagnostic
 
 _TRIES, _WITNESSES = 24, 3
+_MOST_ENUMERATED_BITS = 8
 
 
 def overlaps(code: MachineCode, proofs: ProofCache | None) -> Iterator[Diagnostic]:
@@ -56,7 +59,7 @@ class _Finder:
     def witnesses(self, a: Layout, b: Layout) -> list[tuple[Instruction, Instruction]]:
         fixed, bits, width = a.mask | b.mask, a.bits | b.bits, 8 * max(a.size, b.size)
         conditions = [self._at_zero(test, each) for each in (a, b) for test in each.conditions]
-        if any(not _support(each) & ~fixed and not holds(each, {IMAGE: bits}) for each in conditions):
+        if _is_contradictory(conditions, fixed, bits):
             return []
         images = dict.fromkeys(bits | self._random.getrandbits(width) & ~fixed for _ in range(_TRIES))
         found = [each for each in images if all(holds(test, {IMAGE: each}) for test in conditions)][:_WITNESSES]
@@ -108,6 +111,25 @@ class _Finder:
         return Diagnostic(later.position, f"{message}; the second is encoded at {earlier.position}")
 
 
+def _is_contradictory(conditions: Sequence[Term], fixed: int, bits: int) -> bool:
+    """A quick test, which spares the prover most pairs: the conditions on some few free bits cannot all hold."""
+    free = {each: _support(each) & ~fixed for each in conditions}
+    for chosen in sorted(set(free.values()), key=int.bit_count):
+        if chosen.bit_count() <= _MOST_ENUMERATED_BITS:
+            tests = tuple(each for each, support in free.items() if not support & ~chosen)
+            if not _can_hold(tests, bits & reduce(or_, map(_support, tests)), chosen):
+                return True
+    return False
+
+
+@cache
+def _can_hold(conditions: tuple[Term, ...], bits: int, free: int) -> bool:
+    places = tuple(each for each in range(free.bit_length()) if free >> each & 1)
+    images = (bits | scattered(value, places) for value in range(1 << len(places)))
+    return any(all(holds(each, {IMAGE: image}) for each in conditions) for image in images)
+
+
+@cache
 def _support(condition: Term) -> int:
     support = 0
     for each in unknowns(condition):
