@@ -13,7 +13,7 @@ from benchmarks.shapes import SHAPES
 
 _GROWTH = 10
 _HELLO = HERE.parent / "examples" / "hello.cmm"
-_RTLGEN = (sys.executable, "-c", "import sys; from rtlgen.cli.main import main; sys.exit(main())")
+RTLGEN = (sys.executable, "-c", "import sys; from rtlgen.cli.main import main; sys.exit(main())")
 _LONGEST_REPEATED = 5.0
 """In seconds. A longer command is run only once."""
 
@@ -75,7 +75,7 @@ class Survey:
     def build(self) -> Iterator[Row]:
         """With an empty cache, so that everything is proved."""
         with TemporaryDirectory() as cache:
-            yield Row("cold build", _cost(["env", f"RTLGEN_CACHE={cache}", *_RTLGEN, "build", self.target]))
+            yield Row("cold build", cost_of(["env", f"RTLGEN_CACHE={cache}", *RTLGEN, "build", self.target]))
 
     def generated(self, shape: str, statements: int) -> Path:
         path = self.folder / f"{shape}-{statements}.cmm"
@@ -84,15 +84,15 @@ class Survey:
 
     def _compile(self, source: Path, level: int) -> Cost:
         backend_of(self.target)  # Puts it in the cache.
-        return self._least([*_RTLGEN, "compile", str(source), "--target", self.target, f"-O{level}", "-o", os.devnull])
+        return self._least([*RTLGEN, "compile", str(source), "--target", self.target, f"-O{level}", "-o", os.devnull])
 
     def _least(self, command: list[str]) -> Cost:
-        costs = [_cost(command)]
+        costs = [cost_of(command)]
         while len(costs) < self.runs and costs[0].seconds < _LONGEST_REPEATED:
-            costs.append(_cost(command))
+            costs.append(cost_of(command))
         return Cost(*map(min, zip(*costs)))
 
 
-def _cost(command: list[str]) -> Cost:
+def cost_of(command: list[str]) -> Cost:
     metered = run_tool([sys.executable, "-S", "-I", str(HERE / "meter.py"), *command], seconds=None)
     return Cost(*map(float, metered.stdout.split()))
