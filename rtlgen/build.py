@@ -6,6 +6,7 @@ from pathlib import Path
 from textwrap import shorten
 
 from rtlgen.analysis.instruction_set import analyse, choose_instructions, conventions_for
+from rtlgen.binary.assembler import Assembler
 from rtlgen.build_options import BuildOptions
 from rtlgen.description.load import load_laws, load_machine
 from rtlgen.description.machine import GraphLaw, Law
@@ -47,6 +48,8 @@ def build(
 
     progress("proving the encodings")
     code = machine_code(machine, options.groups, options.without, cache)
+    if code and machine.machine_code:
+        Assembler(code).check_settings(machine.machine_code.positions)
 
     progress("proving the laws")
     laws = [*load_laws(options.laws, storage.word), *machine.laws]

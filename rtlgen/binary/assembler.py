@@ -1,6 +1,7 @@
 """The assembler: text in the description's syntax, with the directives of GNU as, to an ELF object."""
 
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cached_property
 
@@ -60,12 +61,24 @@ class Assembler:
 
     @cached_property
     def padding(self) -> bytes:
+        """Raises InputError."""
         text = self.code.encodings.settings.padding
+        section = _Run(self, text, "padding", b"\0").object_file().sections[0]
+        if section.relocations or (text and not section.data):
+            raise error(None, "the padding is not one instruction, with no symbol")
+        return section.data or b"\0"
+
+    def check_settings(self, positions: Mapping[str, Position]) -> None:
+        """Raises InputError. `positions` has `padding`, and the name of each of the machine's own directives."""
+        known = _Run(self, "", "", b"\0").usual_directives
+        for name, meaning in self.code.encodings.settings.directives.items():
+            if meaning not in known:
+                message = f"`{meaning}` is not a directive of the assembler{suggestion(meaning, known)}"
+                raise error(positions[name], message)
         try:
-            return _Run(self, text, "padding", b"\0").object_file().sections[0].data or b"\0"
+            _ = self.padding
         except InputError as failure:
-            message = failure.diagnostics[0].message
-            raise error(None, f'the `padding "{text}"` of {self.code.name} does not assemble: {message}') from None
+            raise error(positions["padding"], failure.diagnostics[0].message) from None
 
 
 class _Run:
@@ -76,7 +89,7 @@ class _Run:
         self._parser = ExpressionParser(self._templates.lexer, suffixes, assembly.lookup)
         self._statements = Statements(assembly, text, file, assembler.comment)
         self._tables = CallFrames(assembly), LineTable(assembly), IndexTables(assembly)
-        usual = Directives(assembly, padding).table | self._statements.table
+        usual = self.usual_directives = Directives(assembly, padding).table | self._statements.table
         for each in self._tables:
             usual |= each.table
         own = code.encodings.settings.directives

@@ -178,7 +178,7 @@ class Assembly:
                 elf.Relocation(
                     offset, kind, symbols[symbol] if symbol else None, None if settings.implicit_addends else addend
                 )
-                for offset, kind, symbol, addend in section.relocations
+                for offset, kind, symbol, addend in sorted(section.relocations, key=lambda each: each.offset)
             ]
         headers = [each.header for each in self.sections.values()]
         identity = storage.word > 32, storage.big_endian, settings.elf_machine, settings.elf_flags

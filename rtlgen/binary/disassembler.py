@@ -3,7 +3,7 @@
 import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import filterfalse, pairwise
 from typing import NamedTuple
 
 from rtlgen.binary import elf
@@ -56,7 +56,8 @@ class _Disassembler:
         """Those that no linker can move."""
         self._names: dict[elf.Symbol, str] = {}
         self._taken: set[str] = set()
-        self._declarations: list[str] = []
+        self._declarations: dict[str, list[str]] = {}
+        """The directives about each name."""
         used = {each.symbol for section in self._sections for each in section.relocations}
         for symbol in sorted(file.symbols, key=lambda each: each.binding == Binding.LOCAL):
             is_named = symbol.name[:1] not in ("", "$") and symbol.type not in (SymbolType.FILE, SymbolType.SECTION)
@@ -74,8 +75,9 @@ class _Disassembler:
         return name if is_plain else quoted_bytes(source_bytes(name))
 
     def _declare(self, symbol: elf.Symbol) -> None:
-        section, lines = symbol.section, self._declarations
+        section = symbol.section
         name = self._names[symbol] = self._fresh(symbol.name or f".L{getattr(section, 'name', '')}")
+        lines = self._declarations[name] = []
         # In an executable, no linker will replace a symbol.
         is_global = symbol.binding != Binding.LOCAL and (self._file.entry in (None, symbol.value))
         if is_global and (section != elf.UNDEFINED or symbol.binding == Binding.WEAK):
@@ -131,7 +133,7 @@ class _Disassembler:
         layout, texts, start = instruction.layout, {}, instruction.address - section.address
         constants = [term for term, each in layout.variant.operands.items() if isinstance(each, ConstantOperand)]
         partners = []
-        for relocation in relocations:
+        for relocation in filterfalse(self._is_hint, relocations):
             kind, symbol = self._code.relocation_types.get(relocation.type), relocation.symbol
             if kind and kind.is_partner and symbol and (relocation.type, relocation.offset - symbol.value) in partners:
                 continue
@@ -151,6 +153,10 @@ class _Disassembler:
             partners.append(kind.partner)
         return texts
 
+    def _is_hint(self, relocation: elf.Relocation) -> bool:
+        """Whether it only tells a linker something, such as that the instruction may be shortened."""
+        return relocation.symbol is None and relocation.type not in self._code.relocation_types
+
     def _sum(self, relocation: elf.Relocation, kind: RelocationType | None, addend: int) -> str:
         if relocation.symbol is None:
             return str(addend)
@@ -160,7 +166,8 @@ class _Disassembler:
         # Instructions come first, since they ask for labels.
         texts = {each: [self._text(item, each) for item in items] for each, items in self._items.items()}
         lines = [f"\t{each}" for each in (self._code.conventions.preamble if self._code.conventions else ())]
-        lines += self._declarations
+        labels = {name for places in self._labels.values() for names in places.values() for name in names}
+        lines += (line for name, own in self._declarations.items() if name not in labels for line in own)
         for section in self._sections:
             letters = "".join(letter for letter, flag in FLAG_LETTERS.items() if section.flags & flag)
             kind = next((name for name, each in SECTION_TYPES.items() if each == section.type), "progbits")
@@ -194,21 +201,26 @@ class _Disassembler:
         return None
 
     def _contents(self, section: elf.Section, texts: Sequence[tuple[str, bool]]) -> Iterator[str]:
-        labels, relocations = self._labels[section], sorted(section.relocations, key=lambda each: each.offset)
-        places, offsets = sorted(labels), [each.offset for each in relocations]
+        relocations = sorted(section.relocations, key=lambda each: each.offset)
+        places, offsets = sorted(self._labels[section]), [each.offset for each in relocations]
         for item, (text, is_exact) in zip(self._items[section], texts):
             end = item.offset + item.size
             inner = places[bisect_right(places, item.offset) : bisect_left(places, end)]
             for start, stop in pairwise([item.offset, *inner, end]):
-                yield from (f"{name}:" for name in labels.get(start, ()))
+                yield from self._definitions(section, start)
                 within = relocations[bisect_left(offsets, start) : bisect_left(offsets, stop)]
-                if is_exact and (item.texts or not within):
+                if is_exact and (item.texts or all(map(self._is_hint, within))):
                     note = f"{section.address + start:x}: {section.data[start:stop].hex(' ')}"
                     yield f"\t{text:<{_COLUMN}}{self._comment} {note}"
+                    yield from (self._stated(each, stop) for each in within if self._is_hint(each))
                 else:
                     yield from [f"\t{self._comment} {section.address + start:x}: {text}"] * bool(text)
                     yield from self._data(section, start, stop, within)
-        yield from (f"{name}:" for name in labels.get(section.size, ()))
+        yield from self._definitions(section, section.size)
+
+    def _definitions(self, section: elf.Section, offset: int) -> Iterator[str]:
+        for name in self._labels[section].get(offset, ()):
+            yield from (*self._declarations.get(name, ()), f"{name}:")
 
     def _data(self, section: elf.Section, start: int, end: int, relocations: Sequence[elf.Relocation]) -> Iterator[str]:
         if not section.data:
@@ -223,9 +235,12 @@ class _Disassembler:
                 yield f"\t.{size if size > 1 else ''}byte {value}{'-.' * kind.is_relative}"
                 start += size
             else:
-                value = self._sum(relocation, None, relocation.addend or 0)
-                yield f"\t.reloc .{relocation.offset - start:+}, {relocation.type}, {value}"
+                yield self._stated(relocation, start)
         yield from _bytes(section.data[start:end])
+
+    def _stated(self, relocation: elf.Relocation, here: int) -> str:
+        value = self._sum(relocation, None, relocation.addend or 0)
+        return f"\t.reloc .{relocation.offset - here:+}, {relocation.type}, {value}"
 
 
 def _bytes(data: bytes) -> Iterator[str]:

@@ -141,7 +141,9 @@ class Statements:
         if len(given) > len(macro.parameters):
             raise Refusal(f"this macro takes at most {len(macro.parameters)} arguments")
         values = macro.parameters | {name: value for name, value in zip(macro.parameters, given) if value}
-        self._push(self._substituted(macro.body, values | {"@": str(next(self._serial))}))
+        body, use = self._substituted(macro.body, values | {"@": str(next(self._serial))}), self._assembly.position
+        # A mistake shows the statement as it was expanded, on the line that used the macro.
+        self._push([(text, (use.file, use.line, 1, text)) for text, _ in body])
 
     def _substituted(self, body: list[Statement], values: dict[str, str]) -> list[Statement]:
         values = values | {"()": ""}

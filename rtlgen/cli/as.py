@@ -6,8 +6,7 @@ from pathlib import Path
 
 from rtlgen.binary.assembler import Assembler
 from rtlgen.binary.elf import write_elf
-from rtlgen.cli.compiling import read_unit
-from rtlgen.cli.console import refuse_to_overwrite, write_output
+from rtlgen.cli.console import read_unit, refuse_to_overwrite, write_output
 from rtlgen.cli.machine_code import add_target, load_machine_code
 from rtlgen.driver.backends import files_of
 from tiler.support.diagnostics import Diagnostic

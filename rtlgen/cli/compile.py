@@ -6,8 +6,8 @@ from functools import partial
 from itertools import chain
 from pathlib import Path
 
-from rtlgen.cli.compiling import add_compiler_arguments, linker_inputs, read_unit, show_timings, start_compilation
-from rtlgen.cli.console import refuse_to_overwrite, write_output
+from rtlgen.cli.compiling import add_compiler_arguments, linker_inputs, show_timings, start_compilation
+from rtlgen.cli.console import read_unit, refuse_to_overwrite, write_output
 from rtlgen.cli.signals import scratch_folder
 from rtlgen.driver.backends import files_of
 from rtlgen.driver.front_ends import compile_source

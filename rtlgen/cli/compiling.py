@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from rtlgen.build_options import shipped_names
-from rtlgen.cli.console import comma_list, progress
+from rtlgen.cli.console import comma_list, progress, read_unit
 from rtlgen.driver.backends import load_backend, unproved_warning
 from rtlgen.driver.host import host_target
 from tiler.passes import FORMER_NAMES, PASSES
@@ -16,9 +16,7 @@ from tiler.pipeline import DEFAULT_LEVEL, DEFAULT_WORK, LEVELS, Compilation
 from tiler.rtl.graph import Procedure
 from tiler.rtl.listing import listing
 from tiler.support.diagnostics import Diagnostic, each_in_turn, error
-from tiler.support.source import LARGEST_FILE, decode_source, read_source
 
-_STANDARD_INPUT = "<stdin>"
 _PASS_NAMES = tuple(dict.fromkeys(each.name for each in PASSES))
 _TOOLCHAIN_FLAGS = {
     "-l": ("LIBRARY", "link with this library"),
@@ -108,13 +106,6 @@ def _passes(text: str) -> dict[str, str]:
         if name not in ("all", *_PASS_NAMES, *FORMER_NAMES):
             raise argparse.ArgumentTypeError(f"there is no pass '{name}'; choose from all, {', '.join(_PASS_NAMES)}")
     return {FORMER_NAMES.get(name, name): name for name in (_PASS_NAMES if "all" in names else names)}
-
-
-def read_unit(name: str) -> tuple[str, str]:
-    """The text of a C-- file, or of standard input for `-`, and what diagnostics call it."""
-    if name == "-":
-        return decode_source(sys.stdin.buffer.read(LARGEST_FILE + 1), _STANDARD_INPUT), _STANDARD_INPUT
-    return read_source(name), name
 
 
 def linker_inputs(names: list[str]) -> list[Path | tuple[str, str]]:

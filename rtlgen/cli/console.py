@@ -1,4 +1,4 @@
-"""What commands share in talking to the user: progress, lists in flags, and output files."""
+"""What commands share in talking to the user: progress, lists in flags, and input and output files."""
 
 import os
 import sys
@@ -10,7 +10,9 @@ from typing import Any
 from rtlgen.cli.signals import unwinding_on_signals
 from tiler.support.cache import write_atomically
 from tiler.support.diagnostics import error
+from tiler.support.source import LARGEST_FILE, decode_source, read_source
 
+_STANDARD_INPUT = "<stdin>"
 _SOURCES = {
     ".cmm": "C-- source", ".c--": "C-- source", ".c": "C source", ".h": "a C header",
     ".rtl": "a description", ".rules": "a rule library",
@@ -72,3 +74,10 @@ def write_output(name: str, data: bytes, executable: bool = False) -> None:
         raise
     except OSError as failure:
         raise error(None, f"cannot write {name}: {failure.strerror}") from None
+
+
+def read_unit(name: str) -> tuple[str, str]:
+    """The text of a file, or of standard input for `-`, and what diagnostics call it."""
+    if name == "-":
+        return decode_source(sys.stdin.buffer.read(LARGEST_FILE + 1), _STANDARD_INPUT), _STANDARD_INPUT
+    return read_source(name), name

@@ -98,7 +98,8 @@ class MachineCodeDeclarations:
     """Instructions that are only written and encoded, for people who write assembly."""
     settings: AssemblerSettings
     relocations: "tuple[NumberedRelocation, ...]"
-    padding_position: Position | None = None
+    positions: dict[str, Position]
+    """Of `padding`, and of each `directive` by its name."""
 
 
 @dataclass(frozen=True)

@@ -58,7 +58,9 @@ class AssemblerBlock:
             directives={each.value: each.options["means"] for each in given.all("directive")},
             **{name: given.get(name) for name in _PLAIN_KEYS if given.all(name)},
         )
-        parts = tokens.fields, tuple(meaningless), settings, tuple(self._relocations), given.where("padding")
+        positions = {each.value: each.position for each in given.all("directive")}
+        positions |= {each.name: each.position for each in given.all("padding")}
+        parts = tokens.fields, tuple(meaningless), settings, tuple(self._relocations), positions
         return MachineCodeDeclarations(tuple(tokens.tokens), *parts) if tokens.tokens else None
 
     def _relocation(self, node: Node, scope: Scope) -> NumberedRelocation:

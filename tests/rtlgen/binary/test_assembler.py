@@ -2,7 +2,10 @@ import pytest
 
 from rtlgen.binary import elf
 from rtlgen.binary.relocating import require_machine
+from rtlgen.build import build
+from rtlgen.build_options import BuildOptions
 from tests.support.encodings import TOY, assembled, code_of, complaints, linked
+from tiler.support.diagnostics import InputError
 
 JUMPS = (
     TOY
@@ -103,7 +106,6 @@ def test_symbols_and_sections_are_as_declared():
         (".bss; .byte 1", ".bss can hold only zeros"),
         (".balign 3", "an alignment is a power of two"),
         (".rept 3", "this has no `.endr`"),
-        (".macro m; m; .endm; m", "expands past the limit"),
         (".rept 2000000000; halt; .endr", "expands past the limit"),
         ('.include "nowhere.s"', "there is no file"),
         ("halt /* open", "this comment has no end"),
@@ -114,6 +116,28 @@ def test_symbols_and_sections_are_as_declared():
 def test_a_mistake_is_reported_on_its_line(text, message):
     found = complaints(assembled, text)
     assert [(line, message in said) for line, said in found][:1] == [(text, True)], found
+
+
+def test_a_mistake_in_a_macro_is_reported_at_each_use():
+    with pytest.raises(InputError) as failure:
+        assembled(".macro put x\n.byte \\x\n.endm\nput 256\nput 1\nput 300")
+    found = [(each.position.line, each.position.text) for each in failure.value.diagnostics]
+    assert found == [(4, ".byte 256"), (6, ".byte 300")]
+    assert "expands past the limit" in complaints(assembled, ".macro m; m; .endm; m")[0][1]
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ('padding "hlt"', "`hlt` is not an instruction"),
+        ('padding "call x"', "the padding is not one instruction, with no symbol"),
+        ('directive ".dw" means ".wrod"', "`.wrod` is not a directive of the assembler; did you mean `.word`?"),
+    ],
+)
+def test_a_build_reports_a_setting_that_the_assembler_cannot_use(setting, message, tmp_path):
+    (tmp_path / "toy.rtl").write_text(f"{TOY}assembler:\n  {setting}\n")
+    ((line, said),) = complaints(build, BuildOptions(tmp_path / "toy.rtl"))
+    assert (line, message in said) == (setting, True), said
 
 
 def test_one_run_reports_every_mistake():

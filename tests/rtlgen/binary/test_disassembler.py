@@ -58,3 +58,10 @@ def test_any_bytes_assemble_again(target):
     text = disassemble(code, raw_file(code, data, 0x1000))
     assert sum(line[:2] not in ("\t.", "\t#", "\t@") for line in text.splitlines()) > 150
     assert assembled(text, target).sections[0].data == data
+
+
+def test_a_hint_to_the_linker_does_not_hide_its_instruction():
+    file = assembled(".globl f\nf: call g\n.reloc .-2, 51, 0")
+    text = disassemble(code_of(TOY), file)
+    assert statements(text)[-4:] == [".globl f", "f:", "call g", ".reloc .-2, 51, 0"]
+    assert contents(assembled(text)) == contents(file)
