@@ -47,7 +47,7 @@ def test_a_linker_drops_the_sections_of_unused_functions_and_variables(tmp_path)
         extern int absent, printf(const char *, ...);
         int *unused_variable = &absent, used = 41;
         double unused(int x) { return absent * 1.5 + x; }
-        int main(int count) { printf("%d\\n", used + count); }""")
+        int main(int count, char **words) { printf("%d\\n", used + count); }""")
     cc("ppc", "-O2", "-ffunction-sections", "-fdata-sections", "-Wl,--gc-sections", "a.c", cwd=tmp_path)
     assert output_of(tmp_path / "a.out", "ppc") == "42\n"
 
