@@ -8,6 +8,7 @@ from operator import and_
 from tiler.rtl.graph import Procedure
 from tiler.rtl.terms import Term
 from tiler.rtl.usage import usage
+from tiler.target.board import Board
 from tiler.target.conventions import Conventions, units
 from tiler.target.encodings import Encodings
 from tiler.target.recognizer import Recognizer, without_clobbers
@@ -64,6 +65,9 @@ class Backend:
     summary: Summary
     rules: RuleIndex = field(default_factory=dict)
     encodings: Encodings | None = None
+    board: Board = field(default_factory=Board)
+    checksum: str = field(default="", kw_only=True, metadata={"stored": False})
+    """Of the file that it was decoded from."""
     origin: str = field(default="", kw_only=True, metadata={"stored": False})
     """The shipped name or the path that it was loaded from, for messages."""
 

@@ -7,11 +7,11 @@ time, when first used, since a compilation touches few of a machine's forms.
 import hashlib
 import json
 from collections.abc import Callable, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from tiler.rtl.terms import Register, Term, make, symbol
-from tiler.target import backend, conventions, encodings, operands, rules, stages, storage, tables, tiles
+from tiler.target import backend, board, conventions, encodings, operands, rules, stages, storage, tables, tiles
 from tiler.target.backend import Backend
 
 VERSION = 2
@@ -20,7 +20,7 @@ MAGIC = b"rtlgen-backend"
 
 _RECORDS: dict[str, Any] = {
     name: value
-    for module in (backend, conventions, encodings, operands, rules, stages, storage, tables, tiles)
+    for module in (backend, board, conventions, encodings, operands, rules, stages, storage, tables, tiles)
     for name, value in vars(module).items()
     if isinstance(value, type) and hasattr(value, "__dataclass_fields__") and value.__module__ == module.__name__
 }
@@ -59,7 +59,7 @@ def decode(data: bytes) -> Backend:
         result = None
     if not isinstance(result, Backend):
         raise FormatError("its contents are malformed")
-    return result
+    return replace(result, checksum=words[2].decode())
 
 
 class _Encoder:
