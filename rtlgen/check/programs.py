@@ -74,7 +74,7 @@ class ProgramMaker:
         """For each instruction that can name the register, its cases with the same flows as the first."""
         for instruction, nameable in self._nameable:
             if register in nameable:
-                cases = self._maker.cases(instruction, register)
+                cases = _plainest(self._maker.cases(instruction, register))
                 for location, sources in self._flows(cases[0]) if cases else ():
                     uses = self._hidden_uses(cases[0])
                     yield [each for each in cases if self._hidden_uses(each) == uses], location, sources
@@ -120,6 +120,12 @@ class ProgramMaker:
             for location, value, guard in map(effect_parts, case.effects)
             if self._hidden and value.op != "undefined"
         ]
+
+
+def _plainest(cases: list[Case]) -> list[Case]:
+    """Those with the fewest constants, since one may put every state out of the instruction's domain."""
+    counts = [len(leaves(parallel(each.effects), "number")) for each in cases]
+    return [case for case, count in zip(cases, counts) if count == min(counts)]
 
 
 def _helper(cases: list[Case], turn: int, tested: Case) -> Case:

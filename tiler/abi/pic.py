@@ -109,6 +109,7 @@ def pc_reading(procedure: Procedure, backend: Backend, result: Term) -> list[Ter
         pop = effect(result, memory(stack, word)), effect(stack, build("add", stack, word // 8))
         ways.append([parallel(push), parallel(pop)])
     for way in ways:
-        if all(map(backend.recognizer.match, way)):
-            return way
+        matches = list(filter(None, map(backend.recognizer.select, way)))
+        if len(matches) == len(way):
+            return [each.rtl for each in matches]
     raise error(procedure.position, f"position independence needs an instruction of {backend.name} that reads `next`")

@@ -123,7 +123,7 @@ class _Checker:
             if value != UNDEFINED:
                 constant = [value] if value in self._numbering.constants else []
                 holders[location] = frozenset([*places.get(value, ()), *constant])
-        for value in self._numbering.constants.intersection(places):
+        for value in self._numbering.constants.keys() & places:
             holders[value] = frozenset([value, *places[value]])
         return holders
 

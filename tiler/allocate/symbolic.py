@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from tiler.analysis.aliases import is_read_only
 from tiler.rtl.graph import Procedure
-from tiler.rtl.terms import Term, effect_parts, slot_address
+from tiler.rtl.terms import Term, effect_parts, slot_address, with_args
 from tiler.target.backend import Backend
 
 UNDEFINED = 0
@@ -26,8 +26,8 @@ class Event(NamedTuple):
 class Numbering:
     def __init__(self, original: Procedure, allocated: Procedure, backend: Backend) -> None:
         self.original = original
-        self.constants: set[int] = set()
-        """The values that are the same everywhere in the procedure."""
+        self.constants: dict[int, Term] = {}
+        """The values that are the same everywhere in the procedure, each with a term for it."""
         self._numbers: dict[Hashable, int] = {}
         self._counter = count(1)
         self._all_registers = [each for space in backend.storage.spaces.values() for each in space.registers]
@@ -40,13 +40,17 @@ class Numbering:
     def fresh(self) -> int:
         return next(self._counter)
 
-    def number(self, key: Hashable, operands: tuple[int, ...]) -> int:
+    def number(self, key: Hashable, operands: tuple[int, ...], term: Term | None = None) -> int:
         number = self._numbers.get((key, operands))
         if number is None:
             number = self._numbers[key, operands] = self.fresh()
-            if self.constants.issuperset(operands):
-                self.constants.add(number)
+            if term and all(each in self.constants for each in operands):
+                self.constants[number] = self.spelled_out(term, operands) if operands else term
         return number
+
+    def spelled_out(self, term: Term, operands: tuple[int, ...]) -> Term:
+        """With constants for the operands that hold them, as rematerialization would have it."""
+        return with_args(term, tuple(map(self.constants.get, operands, term.args)))
 
     def overlapping(self, units: int) -> list[Term]:
         if units not in self._overlapping:
@@ -68,14 +72,14 @@ class Machine:
         if op in ("temp", "register"):
             return self.values.get(term, self._unknown)
         if term.is_constant or not term.args:
-            return numbering.number(term, ())
+            return numbering.number(term, (), term)
         operands = tuple([self.value(arg) for arg in term.args])
         if op == "memory":
             if operands[0] in numbering.spill_slots:
                 return self.values.get(numbering.spill_slots[operands[0]], GARBAGE)
-            if not is_read_only(term, numbering.original):
+            if not is_read_only(numbering.spelled_out(term, operands), numbering.original):
                 operands += (self.memory,)
-        return UNDEFINED if UNDEFINED in operands else numbering.number((op, term.width), operands)
+        return UNDEFINED if UNDEFINED in operands else numbering.number((op, term.width), operands, term)
 
     def run(self, rtls: Iterable[Term]) -> None:
         for rtl in rtls:
