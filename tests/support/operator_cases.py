@@ -8,7 +8,19 @@ from tests.support.random_terms import applications, boundaries, random_term
 from tiler.rtl import floats
 from tiler.rtl.evaluate import evaluate
 from tiler.rtl.operators import OPERATORS, UndefinedError, apply
-from tiler.rtl.terms import BOOL, ROUNDING_MODE, Term, leaves, make, mask, number, substitute, subterms, with_args
+from tiler.rtl.terms import (
+    BOOL,
+    FLOAT,
+    ROUNDING_MODE,
+    Term,
+    leaves,
+    make,
+    mask,
+    number,
+    substitute,
+    subterms,
+    with_args,
+)
 
 
 class Trial(NamedTuple):
@@ -39,6 +51,26 @@ def uses_floats(term):
 def agree(term, actual, expected):
     """Which NaN an operation yields is unspecified."""
     return actual == expected or (is_float(term) and all(floats.is_nan(x, term.width) for x in (actual, expected)))
+
+
+def is_emulated_rightly(target, term, inputs):
+    """QEMU's m68k keeps the exponent range of extended precision in its registers, and the FPU quiets NaNs."""
+
+    def is_extreme(part):
+        magnitude, least = (
+            evaluate(part, inputs.__getitem__) & mask(part.width - 1),
+            1 << floats.FRACTION_BITS[part.width],
+        )
+        return not 2 * least <= magnitude < floats.infinity(part.width) - least and bool(magnitude or part.args)
+
+    def parts():
+        for part in subterms(term):
+            if is_float(part) or (part.op == "temp" and part.bank == FLOAT):
+                yield part
+            if part.op in OPERATORS:
+                yield from (arg for kind, arg in zip(OPERATORS[part.op].operands, part.args) if kind.isupper())
+
+    return target != "m68k" or not any(map(is_extreme, parts()))
 
 
 def sample(generator, width):

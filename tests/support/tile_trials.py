@@ -10,7 +10,7 @@ from itertools import product
 from typing import NamedTuple
 
 from rtlgen.proof.sampling import draw_float
-from tests.support.operator_cases import agree, sample
+from tests.support.operator_cases import agree, is_emulated_rightly, sample
 from tests.support.random_terms import boundaries
 from tests.support.records import FIELD_BYTES, Job, field, field_address, new_procedure
 from tiler.rtl import floats
@@ -139,7 +139,8 @@ class Trials:
             if rounding := self.conventions.rounding:
                 inputs[rounding.register] = rounding.codes[mode] << rounding.lowest_bit
             try:
-                yield fields, mode, evaluate(term, inputs.__getitem__)
+                if is_emulated_rightly(self.backend.name, term, inputs):
+                    yield fields, mode, evaluate(term, inputs.__getitem__)
             except UndefinedError:
                 continue
 

@@ -67,4 +67,4 @@ def test_optional_tiles_are_found_where_an_instruction_serves(target):
     x86, fused = {"msb", "lsb", "bswap", "fshl", "fshr"}, {"fma.32", "fma.64"}
     extrema = {"fmin.32", "fmin.64", "fmax.32", "fmax.64"}
     wanted = {"x86": x86, "x86_64": x86, "arm": {"clz", "bswap"}, "ppc": {"clz", *fused}, "riscv64": fused | extrema}
-    assert {name for name in backend(target).tiles if name.partition(".")[0] in OPTIONAL} == wanted[target]
+    assert {name for name in backend(target).tiles if name.partition(".")[0] in OPTIONAL} == wanted.get(target, set())

@@ -114,6 +114,8 @@ def folder(tmp_path):
 
 @pytest.mark.parametrize("target", TARGETS)
 def test_shared_libraries_and_executables(target, folder):
+    if not backend(target).conventions.thread_storage:
+        pytest.skip("the library has a thread-local variable")
     cc(target, "-O2", "-fPIC", "-c", "library.c", "more.cmm", "plugin.c", cwd=folder)
     gcc(target, folder, "-shared", "library.o", "more.o", "-o", "libours.so")
     gcc(target, folder, "-shared", "plugin.o", "-o", "plugin.so")

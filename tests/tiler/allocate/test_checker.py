@@ -49,8 +49,9 @@ def test_corruptions_are_caught(target, corrupt):
         broken = allocated.copy()
         body = broken.blocks[label].body
         changed = corrupt(body[index], broken, machine.conventions.allocatable[INTEGER], random)
-        if changed and all(map(machine.recognizer.match, changed)) and tried < 12:
-            body[index : index + 1] = changed
+        matches = [machine.recognizer.match(each) or machine.recognizer.select(each) for each in changed or ()]
+        if changed and all(matches) and tried < 12:
+            body[index : index + 1] = [each.rtl for each in matches]
             tried += 1
             try:
                 check_allocation(original, broken, machine)

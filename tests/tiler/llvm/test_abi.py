@@ -28,7 +28,8 @@ class Type(NamedTuple):
 
 
 class Generator:
-    def __init__(self, seed):
+    def __init__(self, seed, is_plain):
+        self.is_plain = is_plain
         self.rng, self.numbers, self.definitions = random.Random(seed), count(1), []
 
     def aggregate(self, pool, depth=0):
@@ -47,6 +48,8 @@ class Generator:
         return Type(name, tuple(rng.choice(members) if is_union else [each for some in members for each in some]))
 
     def any_type(self, scalars, members):
+        if self.is_plain:
+            return Type(self.rng.choice([each for each in scalars if each != "long double"]))
         return self.aggregate(members) if self.rng.random() < 0.45 else Type(self.rng.choice(scalars))
 
     def values(self, of, variable):
@@ -66,7 +69,7 @@ class Generator:
         words = [each for each in SCALARS if each not in ("long long", "double", "long double")]
         variable = [self.any_type(PROMOTED, words) for _ in range(rng.choice([0, 0, 3, 9]))]
         # There it also miscounts the registers of a long double, so that can only come last.
-        variable += [Type("long double")] * (bool(variable) and rng.random() < 0.3)
+        variable += [Type("long double")] * (bool(variable) and rng.random() < 0.3 and not self.is_plain)
         result, types = self.any_type(SCALARS, SCALARS), fixed + variable
         formals = [f"{of.name} a{index}" for index, of in enumerate(types)]
         head = f"{result.name} {name}({', '.join(formals[: len(fixed)] + ['...'] * bool(variable))})"
@@ -82,8 +85,8 @@ class Generator:
         )
 
 
-def sources(seed, cases):
-    generator = Generator(seed)
+def sources(seed, cases, target):
+    generator = Generator(seed, is_plain=target == "m68k")  # Its clang disagrees with gcc on all but plain scalars.
     callees, callers = zip(*(generator.case(f"f{index}") for index in range(cases)))
     head = "#include <stdarg.h>\n#include <stdio.h>\nvoid check(int, int);\n#define CHECK(c) check(c, __LINE__)\n"
     head += " ".join(generator.definitions) + "\n"
@@ -98,7 +101,7 @@ def sources(seed, cases):
 def test_each_compiler_can_call_the_other(target, tmp_path, long):
     gcc = [*backend(target).conventions.toolchain.link, "-w", "-Wno-psabi"]
     for seed in range(8) if long else [TARGETS.index(target)]:
-        texts = dict(zip(("callee", "caller"), sources(seed, 40 if long else 12)))
+        texts = dict(zip(("callee", "caller"), sources(seed, 40 if long else 12, target)))
         for name, text in texts.items():
             (tmp_path / f"{name}.c").write_text(text)
             cc(target, f"-O{seed % 2}", "-w", "-c", f"{name}.c", cwd=tmp_path)

@@ -14,6 +14,8 @@ LEVELS = ("-O2", "-O0", "-O2", "-O1", "-Os")
 @pytest.mark.parametrize("target", TARGETS)
 @pytest.mark.parametrize("program", PROGRAMS, ids=lambda path: path.stem)
 def test_a_program_prints_what_it_should(program, target, tmp_path, long):
+    if target == "m68k" and program.stem not in ("frames", "symbols"):
+        pytest.skip("docs/c.md has the limits of clang and QEMU on this machine")
     turn = (PROGRAMS.index(program) + TARGETS.index(target)) % len(LEVELS)
     for level in set(LEVELS) if long else [LEVELS[turn]]:
         cc(target, level, "-w", "-ffp-contract=off", program, "-o", tmp_path / "program")

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from tests.support.operator_cases import agree, nested_cases, operator_cases
+from tests.support.operator_cases import agree, is_emulated_rightly, nested_cases, operator_cases
 from tests.support.records import Job, field, new_procedure, run_jobs, unit_of
 from tests.support.running import LEVELS, TARGETS, backend
 from tiler.emit.assembly import procedure_text, unit_text
@@ -49,7 +49,7 @@ def check(cases, target, every_level, folder):
     for index, (case, level) in enumerate(builds):
         Compilation(machine, level, verify=True).run_passes(unit.procedures[index])
         texts.append(procedure_text(unit.procedures[index], machine, unit))
-        for trial in case.trials:
+        for trial in (each for each in case.trials if is_emulated_rightly(target, case.term, each.inputs)):
             fields = {}
             for place, each in enumerate(case.variables, 1):
                 garbage = generator.getrandbits(stored_width(each) - each.width) << each.width

@@ -57,6 +57,8 @@ def test_what_one_instruction_does_takes_one(target):
 
 
 def test_spill_code_spares_live_flags(target):
+    if backend(target).spill_clobbers:
+        pytest.skip("its moves set the flags, so the allocator keeps them out of bundles")
     expander = expander_for(target)
     word, new_temp, conventions = expander.word, expander.procedure.new_temp, expander.backend.conventions
     x, y, live = new_temp(word), new_temp(word), units(*conventions.scratch)
