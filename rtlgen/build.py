@@ -57,6 +57,7 @@ def build(
 
     progress("making the recognizer")
     analysed = analyse(machine, instructions, conventions)
+    storage, conventions = analysed.storage, analysed.conventions
 
     progress("proving the forms")
     unproved_forms = require_forms(analysed.origins, storage, cache)

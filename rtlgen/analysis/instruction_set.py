@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
 from rtlgen.analysis.automaton import build_automaton
+from rtlgen.analysis.flags import with_flag_operators
 from rtlgen.analysis.forms import alternative_forms, instruction_forms, is_special_case
 from rtlgen.analysis.modes import Factoring
 from rtlgen.description.machine import Constructor, Machine
@@ -76,11 +77,12 @@ def _matches(instruction: Constructor, glob: str) -> bool:
 
 
 def analyse(machine: Machine, instructions: Sequence[Constructor], conventions: Conventions) -> InstructionSet:
+    machine, conventions = with_flag_operators(machine, instructions, conventions)
     storage = machine.storage
     factoring = Factoring(machine)
     origins = [
         (form, factored)
-        for instruction in instructions
+        for instruction in machine.instructions
         for factored in factoring.factor(instruction)
         for form in instruction_forms(factored, storage.word, conventions.always_live)
     ]

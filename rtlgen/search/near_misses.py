@@ -2,17 +2,22 @@
 
 from collections.abc import Iterable, Iterator
 
-from rtlgen.search.entries import canonical
+from rtlgen.search.entries import Entry, canonical
 from rtlgen.search.establishment import Planner
 from rtlgen.search.pool import Pool
 from rtlgen.search.rewriting import Rewrite
-from tiler.rtl.terms import BOOL, FLOAT, INTEGER, Term, effect_parts, goto, parameter, subterms, temp
+from tiler.rtl.operators import OPERATORS
+from tiler.rtl.terms import BOOL, FLOAT, INTEGER, Term, effect_parts, goto, is_described, parameter, subterms, temp
+from tiler.rtl.usage import usage
+from tiler.target.recognizer import Recognizer
 from tiler.target.shapes import TARGET
 
 _MOST_SHOWN = 3
 
 
-def near_misses(goal: Term, pool: Pool, rewrites: Iterable[Rewrite], planner: Planner) -> tuple[str, ...]:
+def near_misses(
+    goal: Term, pool: Pool, rewrites: Iterable[Rewrite], planner: Planner, recognizer: Recognizer
+) -> tuple[str, ...]:
     wanted = _operators(goal)
     lines: dict[str, None] = {}
     for rewrite in rewrites:
@@ -33,7 +38,28 @@ def near_misses(goal: Term, pool: Pool, rewrites: Iterable[Rewrite], planner: Pl
             if ops
         ]
         lines[f"the pool has {entry.rtl}, which {' and '.join(faults) or 'takes other operands'}"] = None
-    return tuple(lines)
+    return (*lines, *_flag_users(goal, pool, recognizer))
+
+
+def _flag_users(goal: Term, pool: Pool, recognizer: Recognizer) -> Iterator[str]:
+    """The instructions that put the goal's comparison in some flags, and those that test these flags."""
+    comparisons = {each.op for each in subterms(goal) if each.width == BOOL and each.op in OPERATORS}
+
+    def names(entries: Iterable[Entry]) -> str:
+        steps = (each.steps[0] for each in entries if len(each.steps) == 1)
+        matches = (match for step in steps if isinstance(step, Term) for match in recognizer.matches(step)[:1])
+        return ", ".join(dict.fromkeys(f"`{each.name}`" for each in matches))
+
+    setters = [
+        entry
+        for entry in pool
+        if entry.destination.op == "register" and is_described(entry.value)
+        if comparisons & _operators(entry.value.body)
+    ]
+    for flags in dict.fromkeys(each.destination for each in setters):
+        setting = names(each for each in setters if each.destination is flags)
+        reading = names(each for each in pool if usage(each.rtl).units_read & flags.register.units)
+        yield f"the comparison is put in {flags} by {setting}, and that is read by {reading or 'nothing'}"
 
 
 def _operators(rtl: Term) -> set[str]:

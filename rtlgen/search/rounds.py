@@ -83,7 +83,9 @@ def search(
         shapes[name], found[name] = shape, planner.implement([shape], Entry(shape, (), 0))
     tiles = {name: _as_tile(name, shapes[name], entry, machine) for name, entry in found.items() if entry}
     absent = (name for name in required if name not in tiles and not has_definition(name, tiles))
-    missing = {name: near_misses(goals[name], state.pool, state.rewrites, planner) for name in absent}
+    missing = {
+        name: near_misses(goals[name], state.pool, state.rewrites, planner, machine.recognizer) for name in absent
+    }
     moves = tuple((place_of(each.value), each.destination, each.cost) for each in state.pool if is_move(each))
     return Findings(tiles, missing, derived, moves, pool_sizes)
 
