@@ -13,6 +13,7 @@ from tiler.abi.safepoints import expose_activations
 from tiler.allocate.allocator import allocate, allocate_quickly
 from tiler.allocate.post_regalloc import post_regalloc
 from tiler.emit.branch_relaxation import relax_branches
+from tiler.emit.delay_slots import fill_delay_slots, pad_delay_slots
 from tiler.optimize.loop.licm import licm, machine_licm
 from tiler.optimize.loop.predictive_commoning import predictive_commoning
 from tiler.optimize.loop.rotation import rotate_loops
@@ -152,6 +153,8 @@ PASSES: tuple[Pass | SolverPass, ...] = (
     SolverPass("block-placement",   "   3", _place_blocks_optimally,        Stage.FRAMED),
     Pass("pic-base",                "0123", read_pc,                        Stage.FRAMED),
     Pass("branch-relaxation",       "0123", relax_branches,                 Stage.FRAMED),
+    Pass("delay-slots",             "0   ", pad_delay_slots,                Stage.SCHEDULED),
+    Pass("delay-slots",             " 123", fill_delay_slots,               Stage.SCHEDULED),
 )
 FORMER_NAMES = {
     "expose": "safepoints", "clean": "simplify-cfg", "promote": "mem2reg", "recur": "tail-recursion",

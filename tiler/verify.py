@@ -5,15 +5,18 @@ Once tiled: every RTL and branch is one instruction (the machine invariant).
 Once conventions are applied: no block has parameters, and no exit passes values.
 Once allocated: no temporary remains.
 Once the frame is laid out: neither the frame pointer nor a late constant remains.
+At the end: each delayed instruction has its slots, and none is in a slot.
 """
 
 from collections.abc import Iterator
 from enum import IntEnum
 
 from tiler.analysis.effects import is_marker
+from tiler.emit.delay_slots import last_instruction
 from tiler.rtl.graph import Block, Branch, ComputedGoto, Passing, Procedure, Transfer
 from tiler.rtl.operators import OPERATORS, type_fault
 from tiler.rtl.terms import BOOL, Term, goto, symbol
+from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
 
 
@@ -23,6 +26,7 @@ class Stage(IntEnum):
     PLACED = 2
     ALLOCATED = 3
     FRAMED = 4
+    SCHEDULED = 5
 
 
 _GONE_AFTER = {"temp": Stage.ALLOCATED, "frame": Stage.FRAMED, "late": Stage.FRAMED}
@@ -41,6 +45,16 @@ class Verifier:
         for label, block in procedure.blocks.items():
             for fault in self._faults(procedure, block, stage):
                 raise VerificationError(f"in block {label}: {fault}")
+        if stage >= Stage.SCHEDULED and self._backend.conventions.delay_slots:
+            for block, following in procedure.in_sequence():
+                if not self._has_its_slots(block, following):
+                    raise VerificationError(f"in block {block.label}: the delay slots are not as described")
+
+    def _has_its_slots(self, block: Block, following: str | None) -> bool:
+        last = last_instruction(block, following, self._backend)
+        others = block.body[:-1] if last and not usage(last.rtl).jumps else block.body
+        matches = (self._backend.recognizer.match(rtl) for rtl in (*others, *block.delayed) if not is_marker(rtl))
+        return len(block.delayed) == (last.delay if last else 0) and all(each and not each.delay for each in matches)
 
     def _faults(self, procedure: Procedure, block: Block, stage: Stage) -> Iterator[str]:
         leaving = block.exit

@@ -84,6 +84,7 @@ def _forms(constructor: Constructor, general: Term, clobbers: tuple[Term, ...]) 
                 constructor.cost,
                 constructor.template,
                 (constructor.value,) if constructor.value else constructor.effects,
+                constructor.delay,
             )
 
 

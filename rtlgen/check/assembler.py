@@ -67,7 +67,8 @@ class Assembler:
         """The executable unless there were complaints, the complaints, and the program that owns each line."""
         lines, owners = self._source(programs)
         # Symbols are defined in a file of their own, so that the linker and not the assembler applies relocations.
-        symbols = dict(pair for each in programs.values() for case in each.steps for pair in case.symbols.items())
+        cases = (each for program in programs.values() for case in program.steps for each in (case, *case.slots))
+        symbols = dict(pair for each in cases for pair in each.symbols.items())
         definitions = [line for name, value in symbols.items() for line in (f".globl {name}", f".set {name}, {value}")]
         toolchain = self._conventions.toolchain
         with TemporaryDirectory(prefix="rtlgen-check-") as folder:
@@ -93,7 +94,7 @@ class Assembler:
                 table.append(f"case_{index}_{step}")
                 lines.append(f"{table[-1]}:")
                 lines += [f".set {name}, {table[-1]} + {distance}" for name, distance in case.labels.items()]
-                lines += case.text.split("\n")
+                lines += (each.text for each in (case, *case.slots))
             table.append(f"end_{index}")
             lines += [f"{table[-1]}:", f".skip {_PADDING}"]
             owners |= dict.fromkeys(range(first + 1, len(lines) + 1), index)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import chain, count
 from random import Random
 
@@ -9,7 +10,8 @@ from rtlgen.check.constants import Constants, legal_constants, satisfies
 from rtlgen.description.machine import Constructor, Machine
 from rtlgen.proof.sampling import draw_bits
 from tiler.rtl.evaluate import evaluate
-from tiler.rtl.terms import Term, formal, goto, make, number, private_op, signed, substitute
+from tiler.rtl.terms import Term, effect_parts, formal, goto, make, number, parallel, private_op, signed, substitute
+from tiler.rtl.usage import usage
 from tiler.target.operands import ConstantOperand, ModeOperand, RegisterOperand, Template
 
 _LEAST_CASES = 12
@@ -30,6 +32,12 @@ class Case:
     """The link-time constants that the text mentions."""
     labels: dict[str, int] = field(default_factory=dict)
     """The labels that the text mentions, each with its distance from the instruction."""
+    slots: "list[Case]" = field(default_factory=list)
+    """What is in its delay slots."""
+
+
+def _written(case: Case) -> int:
+    return usage(parallel(case.effects)).units_written
 
 
 def here(width: int) -> Term:
@@ -72,10 +80,34 @@ class CaseMaker:
             built = self._build(instruction, case)
             if built is not None and not self._jumps_to_stack(case):
                 case.text = built[0]
+                self._fill_slots(case, len(cases))
                 cases.append(case)
                 if len(cases) == wanted:
                     break
         return cases
+
+    def _fill_slots(self, case: Case, turn: int) -> None:
+        """Every other case of a jump ends in an instruction whose effect shows that the last slot has been run."""
+        instruction, conventions = case.constructors[0], self._machine.conventions
+        if not instruction.delay or not conventions or not conventions.delay_slots:
+            return
+        case.slots = [Case(text=conventions.delay_slots.nop)] * instruction.delay
+        if turn % 2 and usage(parallel(case.effects)).jumps and (witness := self._witness):
+            filler = Case()
+            if (built := self._build(witness, filler)) and not _written(filler) & _written(case):
+                filler.text, case.slots[-1] = built[0], filler
+
+    @cached_property
+    def _witness(self) -> Constructor | None:
+        """The first instruction that only puts a number in a register, and that a slot may hold."""
+        slots = self._machine.conventions and self._machine.conventions.delay_slots
+        for each in self._machine.instructions:
+            has_label = any(isinstance(operand, ConstantOperand) and operand.is_label for operand in each.operands)
+            if slots and len(each.effects) == 1 and not (each.delay or has_label or each.name in slots.excluded):
+                location, value, _ = effect_parts(each.effects[0])
+                if location.op == "variable" and value.is_constant:
+                    return each
+        return None
 
     def _jumps_to_stack(self, case: Case) -> bool:
         """No compiled code does, and emulators disagree with hardware on whether a call's push comes first."""

@@ -80,14 +80,18 @@ class _Run:
     def execute(self, program: Program, places: Sequence[int]) -> None:
         for case, address, following in zip(program.steps, places, places[1:]):
             self._addresses = {"here": address, "next": following}
-            writes = []
-            for each in case.effects:
-                location, value, guard = effect_parts(_with_any_nan(each))
-                if evaluate(guard, self._read):
-                    writes.append((self._writer(location), evaluate(value, self._read)))
             self.pc = following
-            for write, bits in writes:
-                write(bits)
+            for each in (case, *case.slots):
+                self._perform(each.effects)
+
+    def _perform(self, effects: Sequence[Term]) -> None:
+        writes = []
+        for each in effects:
+            location, value, guard = effect_parts(_with_any_nan(each))
+            if evaluate(guard, self._read):
+                writes.append((self._writer(location), evaluate(value, self._read)))
+        for write, bits in writes:
+            write(bits)
 
     def _read(self, leaf: Term) -> int:
         if leaf.op == "register":

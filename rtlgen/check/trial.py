@@ -31,7 +31,7 @@ def run_trials(
     effects = parallel(each for case in program.steps for each in case.effects)
     near = [each.value for each in leaves(effects, "number")]
     floating = any(_concerns_floats(part, subject) for part in subterms(effects))
-    costs = [case.constructors[0].cost for case in program.steps]
+    costs = [case.constructors[0].cost + len(case.slots) for case in program.steps]
     ran = 0
     for tried in range(wanted * _TRIES_PER_STATE + _TRIES_FOR_FIRST):
         if ran and tried >= wanted * _TRIES_PER_STATE:

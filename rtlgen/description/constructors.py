@@ -14,10 +14,11 @@ from rtlgen.description.values import Scope, Value, as_integer
 from rtlgen.description.widths import survey
 from tiler.rtl.evaluate import evaluate
 from tiler.rtl.operators import UndefinedError
-from tiler.rtl.terms import BOOL, TRUE, Term
+from tiler.rtl.terms import BOOL, TRUE, Term, effect_parts
 from tiler.target.operands import ConstantOperand, Field, Operand, RegisterOperand, Template
 
 _UNKNOWNS = ("variable", "parameter")
+_MOST_SLOTS = 8
 
 
 class ConstructorBuilder:
@@ -40,9 +41,27 @@ class ConstructorBuilder:
         if clauses := self._of_kind("with"):
             raise Fault("`with` is for modes; join an instruction's effects with `;`", clauses[0].position)
         effects = () if self._node.kind == "meaningless" else self._effects(self._meaning)
-        return self._finish(name, effects, None, 1, group)
+        return replace(self._finish(name, effects, None, 1, group), delay=self._delay(effects))
+
+    def _delay(self, effects: tuple[Term, ...]) -> int:
+        clauses = self._of_kind("delay")
+        if len(clauses) > 1:
+            raise Fault("the delay is given twice", clauses[1].position)
+        if not clauses:
+            return 0
+        delay = self._evaluator.expect(
+            clauses[0].parts[0], self._scope, lambda value: as_integer(value, 0, _MOST_SLOTS)
+        )
+        places = {effect_parts(each)[0].op for each in effects}
+        if delay and "pc" not in places and places - {"memory"} == set():
+            raise Fault(
+                "a delay holds back a jump or a register's new value, and this has neither", clauses[0].position
+            )
+        return delay
 
     def alternative(self, mode: str, width: int | None) -> Constructor:
+        if clauses := self._of_kind("delay"):
+            raise Fault("`delay` is for instructions, not for the alternatives of a mode", clauses[0].position)
         value = self._evaluator.term(self._meaning, self._scope, width)
         check_readable(value)
         self._check_mentioned(value, self._meaning)

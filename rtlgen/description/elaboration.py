@@ -81,7 +81,8 @@ class Elaboration:
             with self._reader.recovering(self._conventions.settings.position):
                 if self._evaluator.word not in _WORDS:
                     raise Fault("on a machine with conventions, a word has 8, 16, 32 or 64 bits")
-                conventions = self._conventions.build(tools.toolchain(self._toolchain), tools.c_target(self._c))
+                toolchain, c = tools.toolchain(self._toolchain), tools.c_target(self._c)
+                conventions = self._conventions.build(toolchain, c, self._instructions)
         if self._emulator.position:
             with self._reader.recovering(self._emulator.position):
                 emulator = tools.emulator(self._emulator)

@@ -36,6 +36,8 @@ class Constructor:
     group: str | None = None
     pattern: Term | None = None
     """How it is encoded."""
+    delay: int = 0
+    """How many delay slots it has. `next` is the address after them."""
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,7 @@ def explain_rtl(rtl: Term, backend: Backend) -> Iterator[str]:
 
 def _describe(match: Match) -> str:
     notes = [f"cost {match.cost}"]
+    notes += [f"delay {match.delay}"] * bool(match.delay)
     notes += (f"{written} and {read} share a register" for written, read in match.ties)
     notes += (f"changes {each.args[0]}" for each in match.rtl.args if is_clobber(each))
     return f"{match.text()}    ({'; '.join(notes)})"

@@ -3,10 +3,8 @@
 Requires procedures whose branches are relaxed. Each procedure's text stands alone, and names its sections.
 """
 
-import math
 from collections.abc import Iterable, Iterator
 
-from tiler.abi.protocol import changeable_units
 from tiler.analysis.effects import is_marker
 from tiler.emit.data import (
     NOTICE_TABLE,
@@ -19,14 +17,15 @@ from tiler.emit.data import (
     literal_section,
 )
 from tiler.emit.debug_lines import add_lines, file_directives
+from tiler.emit.delay_slots import NOP
 from tiler.emit.directives import Directives
 from tiler.emit.stack_maps import Tables
 from tiler.emit.symbols import Speller, distance_lines, symbol_directives
+from tiler.emit.transfers import jump_label, jump_rtl, transfer_instruction
 from tiler.emit.unwind_tables import add_unwind_tables, unwind_preamble
-from tiler.rtl.graph import Block, Branch, Builtin, Goto, Procedure, Transfer
-from tiler.rtl.terms import Term, goto, symbol
+from tiler.rtl.graph import Builtin, Procedure, Transfer
+from tiler.rtl.terms import Term
 from tiler.rtl.unit import Align, Attributes, DataLabel, Datum, Unit
-from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
 from tiler.target.recognizer import Match
 
@@ -111,9 +110,10 @@ def _indented(directives: Iterable[str]) -> list[str]:
 def _code_lines(
     procedure: Procedure, backend: Backend, speller: Speller, return_labels: dict[str, str], directives: Directives
 ) -> Iterator[str]:
-    jumps = [_jump(block, after) for block, after in procedure.in_sequence()]
+    jumps = [jump_label(block, after) for block, after in procedure.in_sequence()]
     named = {*procedure.addressed, *jumps}
-    texts: dict[Term, str] = {}
+    slots = backend.conventions.delay_slots
+    texts = {NOP: f"\t{slots.nop}"} if slots else {}
     farthest = 0
     """In bytes, from the entry to the end of the block in hand."""
 
@@ -128,7 +128,7 @@ def _code_lines(
         return texts[rtl]
 
     for block, target in zip(procedure.blocks.values(), jumps):
-        farthest += (len(block.body) + 2) * backend.conventions.longest_instruction
+        farthest += (len(block.body) + len(block.delayed) + 2) * backend.conventions.longest_instruction
         if block.label in named:
             yield f"{block.label}:"
         own, end = directives.within.get(block.label, {}), len(block.body)
@@ -145,33 +145,15 @@ def _code_lines(
             elif block.exit.call.operation == "thread_local":
                 yield f"\t{speller.thread_load(block.exit.call.callee.name)}"
         elif isinstance(block.exit, Transfer):
-            yield instruction(block.exit.rtl, _farthest(block.exit, backend))
-        if end + 1 in own:
-            yield from _indented(own[end + 1])
+            yield instruction(block.exit.rtl, transfer_instruction(block.exit, backend))
+        jump = [instruction(jump_rtl(block, target, backend.storage.word))] if target else []
+        if not isinstance(block.exit, Transfer):
+            yield from jump
+        for position, rtl in enumerate(block.delayed, end + 1):
+            yield from _indented(own.get(position, ()))
+            yield instruction(rtl)
+        yield from _indented(own.get(end + 1 + len(block.delayed), ()))
         if block.label in return_labels:
             yield f"{return_labels[block.label]}:"
-        if target is not None:
-            address = symbol(target, backend.storage.word)
-            yield instruction(goto(address, block.exit.condition) if isinstance(block.exit, Branch) else goto(address))
-
-
-def _farthest(leaving: Transfer, backend: Backend) -> Match:
-    """Only the linker knows how far away another procedure is, so reach counts before cost."""
-    changeable = leaving.units_written | usage(leaving.rtl).units_written
-    if leaving.leaves_at is not None:
-        changeable |= changeable_units(backend) & ~leaving.units_read
-    matches = (each for each in backend.recognizer.matches(leaving.rtl) if not each.clobbers & ~changeable)
-    return max(matches, key=lambda match: match.reach or math.inf)
-
-
-def _jump(block: Block, following: str | None) -> str | None:
-    """The label that the block's last instruction goes to by name, if it needs one."""
-    leaving, target = block.exit, None
-    if isinstance(leaving, Branch):
-        assert leaving.if_false == following, "a branch that is not relaxed"
-        return leaving.if_true
-    if isinstance(leaving, Goto):
-        target = leaving.target
-    elif isinstance(leaving, Transfer) and leaving.call:
-        target = leaving.call.returns_to
-    return None if target == following else target
+        if isinstance(block.exit, Transfer):
+            yield from jump

@@ -18,7 +18,7 @@ _LONGEST_EXIT = 3
 def relax_branches(procedure: Procedure, backend: Backend) -> None:
     jump = backend.recognizer.match(goto(symbol(procedure.entry.label, backend.storage.word)))
     if jump and jump.reach:
-        add_branch_islands(procedure, jump.reach // backend.conventions.longest_instruction, _LONGEST_EXIT)
+        add_branch_islands(procedure, jump.reach // _most_bytes(backend), _LONGEST_EXIT)
     relaxer = _Relaxer(procedure, backend)
     ordered = []
     for block, following in procedure.in_sequence():
@@ -26,6 +26,12 @@ def relax_branches(procedure: Procedure, backend: Backend) -> None:
         if isinstance(block.exit, Branch):
             ordered += relaxer.relax(block, block.exit, following)
     procedure.blocks = {block.label: block for block in ordered}
+
+
+def _most_bytes(backend: Backend) -> int:
+    """Of an instruction and its delay slots."""
+    slots = backend.conventions.delay_slots
+    return backend.conventions.longest_instruction * (1 + (slots.longest if slots else 0))
 
 
 class _Relaxer:
@@ -58,4 +64,4 @@ class _Relaxer:
         match = self.backend.recognizer.match(goto(symbol(block.label, self.backend.storage.word), branch.condition))
         assert match, f"no instruction branches on {branch.condition}"
         distance = abs(self.starts[branch.if_true] - self.starts[block.label] - len(block.body)) + _LONGEST_EXIT
-        return match.reach is None or distance * self.backend.conventions.longest_instruction < match.reach
+        return match.reach is None or distance * _most_bytes(self.backend) < match.reach

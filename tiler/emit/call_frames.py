@@ -92,7 +92,7 @@ class _Analysis:
         conventions, written = self.backend.conventions, 0
         for block in self.procedure.blocks.values():
             written |= exit_usage(block.exit).units_written
-            for rtl in block.body:
+            for rtl in (*block.body, *block.delayed):
                 written |= usage(rtl).units_written
         written &= (self.layout.preserved | link_units(self.backend)) & ~units(self.stack)
         kept = [conventions.return_address, *(r for each in conventions.calling.values() for r in each.preserved)]
@@ -115,7 +115,9 @@ class _Analysis:
             and leaving.leaves_at not in (None, -self.word // 8)
             and self.backend.conventions.return_address is None
         )
-        for position, rtl in enumerate(block.body, 1):
+        is_call, last = isinstance(leaving, Transfer) and leaving.call is not None, end + len(block.delayed)
+        # An unwinder finds a call's row just before the return address, so that must tell what its slots have done.
+        for position, rtl in (*enumerate(block.body, 1), *enumerate(block.delayed, end + 2 - is_call)):
             used, row = usage(rtl), state.row
             is_plain = used.loads or used.stores or used.units_read & ~state.known
             if not is_plain or used.units_written & self.base_units or (used.stores and state.unsaved) or moves_return:
@@ -129,7 +131,7 @@ class _Analysis:
             if leaving.popped and self.stack in state.values:
                 state.learn(self.stack, plus(state.values[self.stack], leaving.popped))
                 self._rebase(state)
-                rows[end if leaving.call.convention == NATIVE else end + 1] = state.row
+                rows[last if leaving.call.convention == NATIVE else last + 1] = state.row
         return rows
 
     def _run(self, rtl: Term, state: _State, moves_return: bool) -> None:

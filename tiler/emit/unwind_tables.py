@@ -70,7 +70,7 @@ def _add_index_entries(directives: Directives, procedure: Procedure, backend: Ba
         (label, end, rows[label][max(each for each in rows[label] if each <= end)])
         for label, block in procedure.blocks.items()
         if label in rows and isinstance(block.exit, Transfer) and block.exit.call and not block.exit.is_barrier
-        for end in [len(block.body)]
+        for end in [len(block.body) + len(block.delayed)]
     ]
     current = calls[0][2] if calls else _commonest(procedure, rows)
     directives.opening += (".fnstart", *_prologue(current, backend))

@@ -2,14 +2,16 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NoReturn
 
-from tiler.interpreter.closures import Environment
+from tiler.interpreter.closures import Environment, Step
 from tiler.interpreter.host import Host
 from tiler.interpreter.image import Code, Image, Leave, Node
 from tiler.interpreter.state import Fault, Locals
 from tiler.rtl.graph import Branch, Builtin, Call, ComputedGoto, Goto, Transfer, Unreachable
 from tiler.rtl.terms import Term, frame, goto, pc, symbol
+from tiler.rtl.usage import usage
 
 _NOWHERE = -1
 
@@ -46,8 +48,7 @@ class Execution(ABC):
         try:
             while fuel > 0:
                 if node.leave is None:
-                    node.steps = [node.code.closures.step(rtl) for rtl in node.block.body]
-                    node.leave = self._exit(node)
+                    node.leave = self._compile(node)
                 node.runs += 1
                 fuel -= len(node.steps) + 1
                 environment = self.environment
@@ -78,6 +79,51 @@ class Execution(ABC):
             self.activations.pop()
         raise Fault(f"a cut to {continuation:#x}, which is not a live continuation")
 
+    def _compile(self, node: Node) -> Leave:
+        """Give a node its steps. Returns its exit."""
+        block, step = node.block, node.code.closures.step
+        node.steps, leave = list(map(step, block.body)), self._exit(node)
+        if not block.delayed or (isinstance(block.exit, Transfer) and not block.exit.is_barrier):
+            return leave
+        slots = list(map(step, block.delayed))
+        if isinstance(block.exit, Goto) and block.exit.target == dict(pairwise(node.code.nodes)).get(block.label):
+            node.steps[-1] = self._arriving_late(block.body[-1], node.steps[-1], slots)
+            return leave
+
+        def jump_late(environment: Environment) -> Node:
+            target = leave(environment)
+            for each in slots:
+                each(environment)
+            return target
+
+        return jump_late
+
+    def _arriving_late(self, rtl: Term, instruction: Step, slots: list[Step]) -> Step:
+        """The slots see the old values of the registers that the instruction writes."""
+        registers = self.image.registers
+        written = [each for each in registers.cells if each.register.units & usage(rtl).units_written]
+
+        def run(environment: Environment) -> None:
+            old = {each: registers.cells[each] for each in written}
+            instruction(environment)
+            new = {each: registers.cells[each] for each in written}
+            registers.cells.update(old)
+            for each in slots:
+                each(environment)
+            registers.cells.update(new)
+
+        return run
+
+    def transfer_step(self, node: Node, rtl: Term) -> Step:
+        """Runs a transfer's instruction, and then its delay slots."""
+        steps = list(map(node.code.closures.step, (rtl, *node.block.delayed)))
+
+        def in_turn(environment: Environment) -> None:
+            for each in steps:
+                each(environment)
+
+        return in_turn if node.block.delayed else steps[0]
+
     def _exit(self, node: Node) -> Leave:
         nodes, closures = node.code.nodes, node.code.closures
         match node.block.exit:
@@ -102,7 +148,8 @@ class Execution(ABC):
                 compute, allowed = closures.expression(address), {nodes[label] for label in labels}
                 return lambda environment: _among(self.image.place_at(compute(environment)), allowed)
             case Transfer(rtl, labels, units_read=0, call=None, leaves_at=None) if labels:
-                step, counter, allowed = closures.step(rtl), pc(self.word), {nodes[label] for label in labels}
+                step, counter = self.transfer_step(node, rtl), pc(self.word)
+                allowed = {nodes[label] for label in labels}
 
                 def jump(environment: Environment) -> Node:
                     step(environment)

@@ -51,7 +51,7 @@ class MachineExecution(Execution):
     def transfer(self, node: Node) -> Leave:
         transfer, code = node.block.exit, node.code
         assert isinstance(transfer, Transfer)
-        step, counter, following = code.closures.step(transfer.rtl), pc(self.word), next_address(self.word)
+        step, counter, following = self.transfer_step(node, transfer.rtl), pc(self.word), next_address(self.word)
         site = self._return_site(code, transfer) if transfer.call else 0
         has_epilogue = code.procedure.frame.is_laid_out or transfer.leaves_at is None
 

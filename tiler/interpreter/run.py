@@ -113,7 +113,7 @@ def _counts(code: Code, word: int) -> Iterator[tuple[Term, int]]:
     for node, following in zip_longest(code.nodes.values(), list(code.nodes)[1:]):
         if not node.runs:
             continue
-        yield from ((rtl, node.runs) for rtl in node.block.body)
+        yield from ((rtl, node.runs) for rtl in (*node.block.body, *node.block.delayed))
         match node.block.exit:
             case Goto(target) if target != following:
                 yield goto(symbol(target, word)), node.runs

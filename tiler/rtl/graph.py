@@ -286,6 +286,8 @@ class Block:
     body: list[Term]
     exit: Exit
     parameters: tuple[Value, ...] = ()
+    delayed: tuple[Term, ...] = ()
+    """What is in the delay slots of its last instruction: the exit's if that has one. Only the last pass sets this."""
 
     def terms(self) -> tuple[Term, ...]:
         return (*self.body, *self.exit.operands())
@@ -416,7 +418,7 @@ class Procedure:
 
     def copy(self) -> "Procedure":
         """One that any pass may change."""
-        blocks = {at: Block(at, list(each.body), each.exit, each.parameters) for at, each in self.blocks.items()}
+        blocks = {at: replace(each, body=list(each.body)) for at, each in self.blocks.items()}
         copy = replace(self, **_copied_fields(self))
         copy.blocks, copy.frame = blocks, replace(self.frame, **_copied_fields(self.frame))
         return copy

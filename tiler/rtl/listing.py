@@ -12,6 +12,7 @@ def listing(procedure: Procedure) -> str:
         lines.append(f"{block.label}{_values(block.parameters) if block.parameters else ''}:")
         lines += (f"    {rtl}" for rtl in block.body)
         lines.append(f"    {_exit(block.exit)}")
+        lines += (f"      in a delay slot: {rtl if rtl.args else 'nothing'}" for rtl in block.delayed)
     return "\n".join(lines) + "\n"
 
 

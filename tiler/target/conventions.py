@@ -85,6 +85,16 @@ class Routine:
     """One operator applied to variables, which are the arguments, and perhaps a rounding mode."""
 
 
+@dataclass(frozen=True)
+class DelaySlots:
+    nop: str
+    """The instruction that does nothing."""
+    longest: int
+    """The most slots that an instruction has."""
+    excluded: tuple[str, ...] = ()
+    """The names of the instructions that a slot cannot hold."""
+
+
 DWARF, EHABI = "DWARF", "EHABI"
 
 
@@ -166,6 +176,7 @@ class Conventions:
     """Whether an operand that takes a symbol also takes its distance from a label in the code."""
     call_stubs: bool = False
     """Whether code that uses such distances may call an import by name, since the linker's stubs need no register."""
+    delay_slots: DelaySlots | None = None
 
     @property
     def roundings(self) -> tuple[Rounding, ...]:

@@ -56,6 +56,7 @@ class Encoded:
     constraint: Term = TRUE
     distinct: tuple[tuple[Term, Term], ...] = ()
     position: Position | None = field(default=None, compare=False, metadata={"stored": False})
+    delay: int = 0
 
 
 @dataclass(frozen=True)

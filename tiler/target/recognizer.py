@@ -108,6 +108,15 @@ class Match:
         return self._choice.reach
 
     @property
+    def has_label(self) -> bool:
+        operands = (operand for part in self._choice.encoding.with_modes() for operand in part.form.operands)
+        return any(isinstance(each, ConstantOperand) and each.is_label for each in operands)
+
+    @property
+    def delay(self) -> int:
+        return self._choice.encoding.form.delay
+
+    @property
     def meaning(self) -> Term:
         """The instruction's RTL as it was described, with its operands filled in."""
         return substitute(self._choice.encoding.meaning(), self._renaming())

@@ -37,6 +37,8 @@ class Form:
     template: Template
     meaning: tuple[Term, ...]
     """The effects or the value as described, for the prover."""
+    delay: int = 0
+    """How many later instructions run before it jumps or, if it does not, before its results arrive."""
 
 
 @dataclass(frozen=True)

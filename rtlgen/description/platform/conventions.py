@@ -1,14 +1,17 @@
 """Elaborates the `conventions` block: fills in the defaults, and refuses what cannot work."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 from rtlgen.description.blocks import Reader
 from rtlgen.description.effects import bit_field, sliced
 from rtlgen.description.expressions import parameter_types
 from rtlgen.description.faults import Fault
+from rtlgen.description.machine import Constructor
 from rtlgen.description.parsing.syntax import Declaration, Node
 from rtlgen.description.platform.calling import CALLING_KEYS, as_alignment, calling_convention
+from rtlgen.description.platform.delays import DELAY_KEYS, delay_slots
 from rtlgen.description.platform.settings import Key, Setting, Settings, one
 from rtlgen.description.platform.threads import THREAD_KEYS, thread_storage
 from rtlgen.description.platform.unwinding import UNWINDING_KEYS, unwinding
@@ -75,6 +78,7 @@ _KEYS = {
     "code_alignment": Key(one(as_alignment)),
     "longest_instruction": Key(one(lambda value: as_integer(value, 1, 4096))),
     **UNWINDING_KEYS,
+    **DELAY_KEYS,
 }
 
 
@@ -120,7 +124,7 @@ class ConventionsBuilder:
             raise Fault("a routine is one operator applied to its parameters, in order", body.position)
         return Routine(symbol, meaning)
 
-    def build(self, toolchain: Toolchain, c: CTarget) -> Conventions:
+    def build(self, toolchain: Toolchain, c: CTarget, instructions: Sequence[Constructor]) -> Conventions:
         settings, word = self.settings, self._evaluator.word
         settings.require("stack_pointer")
         if self._calling[C].position is None:
@@ -154,6 +158,7 @@ class ConventionsBuilder:
             toolchain=toolchain,
             c=c,
             fence=settings.get("fence"),
+            delay_slots=delay_slots(settings, instructions),
         )
         self._check(conventions)
         foreign = calling_convention(self._calling[C], CallingConvention((), (), (), word // 8), conventions)
