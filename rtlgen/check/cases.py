@@ -10,7 +10,19 @@ from rtlgen.check.constants import Constants, legal_constants, satisfies
 from rtlgen.description.machine import Constructor, Machine
 from rtlgen.proof.sampling import draw_bits
 from tiler.rtl.evaluate import evaluate
-from tiler.rtl.terms import Term, effect_parts, formal, goto, make, number, parallel, private_op, signed, substitute
+from tiler.rtl.terms import (
+    Term,
+    effect_parts,
+    formal,
+    goto,
+    make,
+    number,
+    parallel,
+    private_op,
+    signed,
+    substitute,
+    with_args,
+)
 from tiler.rtl.usage import usage
 from tiler.target.operands import ConstantOperand, ModeOperand, RegisterOperand, Template
 
@@ -74,7 +86,7 @@ class CaseMaker:
         self._random = Random(f"{self._seed} {instruction.position.line} {instruction.name}")
         self._turns = {}
         wanted = max(_LEAST_CASES, 2 * self._variants(instruction)) if instruction.operands else 4
-        cases = []
+        cases: list[Case] = []
         for _ in range(4 * wanted):
             case = Case()
             built = self._build(instruction, case)
@@ -188,7 +200,11 @@ class CaseMaker:
         distance = step * (edges[turn] if turn < len(edges) else self._random.randint(-farthest, farthest))
         name = self._fresh_name("label")
         case.labels[name] = distance
-        return name, make("add", width, (here(width), number(distance, width)))
+        address = make("add", width, (here(width), number(distance, width)))
+        if relocation := self._machine.relocations.get(operand.relocations[0]):
+            text = self._fill(relocation.template, {formal(0, width): name}, {})
+            return text, with_args(relocation.application, (address,))
+        return name, address
 
     def _constant_text(
         self, operand: ConstantOperand, constructor: Constructor, constants: Constants, case: Case

@@ -49,9 +49,10 @@ class Operands:
                 return evaluator.expect(items, scope, _register_operand), TRUE
             case "mode_operand", (mode,):
                 return evaluator.expect(mode, scope, self._mode_operand), TRUE
-            case "label_operand", (limit,):
+            case "label_operand", (limit, accepted):
                 reach = limit and evaluator.expect(limit, scope, lambda value: as_integer(value, 1))
-                return ConstantOperand(parameter("", evaluator.word), False, ("",), True, reach), TRUE
+                relocation = self._relocation(accepted, evaluator.word, scope) if accepted else ""
+                return ConstantOperand(parameter("", evaluator.word), False, (relocation,), True, reach), TRUE
         sign, width, accepted, condition = kind.parts
         term = parameter("", evaluator.expect(width, scope, as_width))
         relocations = tuple(self._relocation(each, term.width, scope) for each in (accepted.parts if accepted else ()))

@@ -114,7 +114,8 @@ def _inverse(expression: Term) -> dict[Term, list[Values]]:
 
 
 def _accepts(operand: ConstantOperand, value: Term) -> bool:
-    if operand.is_label or value.op in operand.relocations:
-        address = split_address(value if operand.is_label else value.args[0])
-        return address is not None and abs(address[1]) <= LARGEST_ADDEND
+    is_relocated = value.op in operand.relocations
+    if operand.is_label or is_relocated:
+        address = split_address(value.args[0] if is_relocated else value)
+        return address is not None and abs(address[1]) <= LARGEST_ADDEND and (is_relocated or "" in operand.relocations)
     return value.op == "number" or ("" in operand.relocations and split_address(value) is not None)
