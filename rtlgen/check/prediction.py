@@ -131,11 +131,8 @@ class _Run:
         return self.initial[parent] >> lowest & mask(register.width)
 
     def _require_finite(self, bits: int, width: int) -> None:
-        if (
-            self._subject.emulator.finite_floats
-            and width in floats.FRACTION_BITS
-            and not ~bits & floats.infinity(width)
-        ):
+        is_avoided = self._subject.emulator.finite_floats and self._filler == _FILLERS[0]
+        if is_avoided and width in floats.FRACTION_BITS and not ~bits & floats.infinity(width):
             raise UndefinedError("an infinity or a NaN")
 
     def _draw_parent(self, parent: Term, part: Term) -> int:

@@ -48,6 +48,9 @@ def run_trials(
             outcome = processor.run(places, costs, registers, start.memory)
             results = list(_differences(subject, prediction, processor.background | registers, start, outcome))
         except ProcessorError as failure:
+            if any(bits & subject.ignored.get(each, 0) for each, (bits, _) in prediction.registers.items()):
+                ran -= 1  # The control bits that are not modelled may ask for a trap.
+                continue
             results = [("the outcome", "no trap", str(failure))]
         if results:
             before = processor.background | registers
