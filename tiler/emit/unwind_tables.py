@@ -32,7 +32,9 @@ def add_unwind_tables(directives: Directives, procedure: Procedure, backend: Bac
 
 def _add_cfi(directives: Directives, procedure: Procedure, backend: Backend, unwinding: Unwinding, rows: Rows) -> None:
     """The assembler's own first row is taken to be that of a C function's entry."""
-    numbers = dict(unwinding.numbers) | {pc(backend.storage.word): unwinding.return_column}
+    numbers: dict[Term, list[int]] = {}
+    for register, number in (*unwinding.numbers, (pc(backend.storage.word), unwinding.return_column)):
+        numbers.setdefault(register, []).append(number)
     directives.opening.append(".cfi_startproc")
     current, remembered = entry_row(backend), None
     for label, following in pairwise([*(each for each in procedure.blocks if each in rows), ""]):
@@ -51,18 +53,21 @@ def _add_cfi(directives: Directives, procedure: Procedure, backend: Backend, unw
     directives.closing.append(".cfi_endproc")
 
 
-def _changes(old: Row, new: Row, numbers: dict[Term, int], return_column: int) -> Iterator[str]:
+def _changes(old: Row, new: Row, numbers: dict[Term, list[int]], return_column: int) -> Iterator[str]:
     if new.base is None:
         yield f".cfi_undefined {return_column}"
         return
     if new.base is not old.base:
-        yield f".cfi_def_cfa {numbers[new.base]}, {new.offset}"
+        yield f".cfi_def_cfa {numbers[new.base][0]}, {new.offset}"
     elif new.offset != old.offset:
         yield f".cfi_def_cfa_offset {new.offset}"
     # Nothing was said while the CFA was unknown.
     before, after = dict(old.saved) if old.base else dict.fromkeys(numbers), dict(new.saved)
-    yield from (f".cfi_restore {numbers[each]}" for each in before if each not in after)
-    yield from (f".cfi_offset {numbers[each]}, {at}" for each, at in new.saved if before.get(each) != at)
+    yield from (f".cfi_restore {number}" for each in before if each not in after for number in numbers[each])
+    for each, at in new.saved:
+        size = each.width // 8 // len(numbers[each])
+        if before.get(each) != at:
+            yield from (f".cfi_offset {number}, {at + size * index}" for index, number in enumerate(numbers[each]))
 
 
 def _add_index_entries(directives: Directives, procedure: Procedure, backend: Backend, rows: Rows) -> None:

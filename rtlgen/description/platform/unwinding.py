@@ -41,21 +41,26 @@ def unwinding(settings: Settings, conventions: Conventions) -> Unwinding | None:
         )
     if not link and settings.get("unwind_format") == EHABI:
         raise Fault("this format needs a `return_address` register", settings.where("unwind_format"))
-    column = numbers[link] if link else settings.get("dwarf_return_column")
-    return Unwinding(settings.get("unwind_format", DWARF), tuple(numbers.items()), column)
+    column = numbers[link][0] if link else settings.get("dwarf_return_column")
+    pairs = tuple((register, number) for register, own in numbers.items() for number in own)
+    return Unwinding(settings.get("unwind_format", DWARF), pairs, column)
 
 
-def _numbers(settings: Settings) -> dict[Term, int]:
-    found: dict[Term, int] = {}
+def _numbers(settings: Settings) -> dict[Term, tuple[int, ...]]:
+    found: dict[Term, tuple[int, ...]] = {}
+    taken = {settings.get("dwarf_return_column")}
     for setting in settings.all("dwarf_registers"):
         registers, numbers = setting.value, setting.options["numbers"]
-        if len(registers) != len(numbers):
+        pieces = 2 if registers and len(numbers) == 2 * len(registers) else 1
+        if len(registers) * pieces != len(numbers):
             given = f"{count(len(numbers), 'number')} for {count(len(registers), 'register')}"
             raise Fault(f"this gives {given}", setting.position)
-        for register, number in zip(registers, numbers):
+        for index, register in enumerate(registers):
             if register in found:
                 raise Fault(f"{register} has a number already", setting.position)
-            if number in (*found.values(), settings.get("dwarf_return_column")):
-                raise Fault(f"the number {number} is given twice", setting.position)
-            found[register] = number
+            found[register] = numbers[index * pieces : (index + 1) * pieces]
+            for number in found[register]:
+                if number in taken:
+                    raise Fault(f"the number {number} is given twice", setting.position)
+                taken.add(number)
     return found
