@@ -2,19 +2,33 @@
 
 An instruction that only sets the flags is read back, with the tests that follow it, as comparisons. It
 goes if the flags already tell, or if the arithmetic before it can set them too. Otherwise it may give way
-to one that absorbs the definition of an operand.
+to one that absorbs the definitions of operands, or to a branch that compares by itself.
 """
 
 from collections.abc import Iterator
 from itertools import islice
 
+from tiler.analysis.costs import placeholder
 from tiler.analysis.effects import sole_assignment
+from tiler.rtl.building import build
+from tiler.rtl.graph import Branch
 from tiler.rtl.renaming import mentioned
 from tiler.rtl.simplify import simplify
-from tiler.rtl.terms import BOOL, Term, assign, is_described, leaves, substitute, substitute_reads, subterms
+from tiler.rtl.terms import (
+    BOOL,
+    Term,
+    assign,
+    effect_parts,
+    goto,
+    is_described,
+    leaves,
+    substitute,
+    substitute_reads,
+    subterms,
+)
 from tiler.rtl.usage import usage
 from tiler.select.peephole.code import Code, Node
-from tiler.select.peephole.condition_laws import Readings, readings_of
+from tiler.select.peephole.condition_laws import Readings, readings_of, variants
 from tiler.select.peephole.fusion import WINDOW, fuse
 from tiler.select.peephole.motion import holds_until
 from tiler.target.recognizer import without_clobbers
@@ -57,7 +71,9 @@ class _Comparison:
         return False
 
     def improve(self) -> bool:
-        return self._reuse_flags() or self._absorb_operand() or self._join_arithmetic()
+        if self._reuse_flags() or self._branch_directly():
+            return True
+        return self._absorb_operands() or self._join_arithmetic()
 
     def _ways(self, known: dict[Term, Term]) -> Iterator[tuple[Term, Rewrites]]:
         """Each setter that answers all the questions, once some temporaries are replaced, and the readers then."""
@@ -116,21 +132,48 @@ class _Comparison:
             node = self._code.exits[sources[0]]
             yield node
 
-    def _absorb_operand(self) -> bool:
+    def _absorptions(self) -> Iterator[tuple[dict[Term, Term], int]]:
+        """Values that operands may be replaced by, first all at once and then singly, and what that would save."""
         code, node = self._code, self._node
+        values, savings = {}, {}
         for temp in node.used.temps_read:
             definition = code.sole_definition(temp)
-            value = (self._constant(temp) or self._movable_value(definition, temp)) if definition else None
-            if definition is None or value is None:
-                continue
-            budget = code.cost(node) + (code.cost(definition) if definition.weight >= node.weight else 0)
-            for setter, rewrites in self._ways({temp: value}):
+            if definition and (value := self._constant(temp) or self._movable_value(definition, temp)):
+                values[temp], savings[temp] = value, code.cost(definition) * (definition.weight >= node.weight)
+        if len(values) > 1:
+            yield values, sum(savings.values())
+        yield from (({temp: value}, savings[temp]) for temp, value in values.items())
+
+    def _absorb_operands(self) -> bool:
+        code, node = self._code, self._node
+        for known, saving in self._absorptions():
+            for setter, rewrites in self._ways(known):
                 match = code.select(assign(self._flags, setter), node)
-                if match and match.cost <= budget:
+                if match and match.cost <= code.cost(node) + saving:
                     before = node.used.temps_read
                     code.replace(node, match.rtl)
                     code.delete_unused(before)
                     return self._finish(rewrites)
+        return False
+
+    def _branch_directly(self) -> bool:
+        code, node, branch = self._code, self._node, self._readers[0]
+        if branch.next or not isinstance(branch.block.exit, Branch) or branch.live & self._units:
+            return False
+        target = effect_parts(branch.rtl.args[0])[1]
+        if not code.recognizer.matches(goto(target, build("eq", placeholder(0, code.backend), 0))):
+            return False
+        comparison = substitute(branch.block.exit.condition, self._questions)
+        for known, saving in (*self._absorptions(), ({}, 0)):
+            budget = code.cost(node) + code.cost(branch) + saving
+            for condition in variants(simplify(substitute(comparison, known))):
+                match = code.select(goto(target, condition), branch)
+                if match and match.cost < budget and holds_until(code, condition, node, branch):
+                    before = node.used.temps_read
+                    code.replace(branch, match.rtl)
+                    code.delete(node)
+                    code.delete_unused(before)
+                    return True
         return False
 
     def _constant(self, temp: Term, steps: int = 2) -> Term | None:

@@ -44,7 +44,7 @@ class Readings:
     def ways(self, comparison: Term, flags: Term) -> dict[Term, Term]:
         """Each value that the flags might be given, with the condition on them that is then the comparison."""
         found: dict[Term, Term] = {}
-        for variant in dict.fromkeys(_variants(comparison)):
+        for variant in dict.fromkeys(variants(comparison)):
             for pattern, test, negated in self._by_comparison.get(variant.op, ()):
                 if test.args[0].width == flags.width and (bindings := next(match(pattern, variant), None)):
                     condition = substitute(test, {test.args[0]: flags})
@@ -62,7 +62,7 @@ def readings_of(backend: Backend) -> Readings:
     return _readings[backend.recognizer]
 
 
-def _variants(comparison: Term) -> Iterator[Term]:
+def variants(comparison: Term) -> Iterator[Term]:
     """Comparisons that say the same."""
     for each in (comparison, simplify(comparison)):
         if each.op not in MIRRORED:
@@ -82,14 +82,25 @@ def _variants(comparison: Term) -> Iterator[Term]:
 
 
 def _narrowed(op: Op, x: Term, y: Term) -> Term | None:
-    """The comparison of an extended value with a number, made at the value's own width."""
-    if x.op not in ("sx", "zx") or y.op != "number":
+    """The comparison of an extended value with a number or with its like, made at the value's own width."""
+    x, y = _as_extension(x), _as_extension(y)
+    if x.op not in ("sx", "zx"):
         return None
     (inner,) = x.args
-    narrow = number(y.value, inner.width)
-    if simplify(apply(x.op, narrow, width=x.width)) is not y:
+    if y.op == x.op and y.args[0].width == inner.width:
+        return apply(before_extension(op, x.op), inner, y.args[0])
+    narrow = number(y.value, inner.width) if y.op == "number" else None
+    if narrow is None or simplify(apply(x.op, narrow, width=x.width)) is not y:
         return None
     return apply(before_extension(op, x.op), inner, narrow)
+
+
+def _as_extension(term: Term) -> Term:
+    """The normal form has a mask in place of an extension by zeros."""
+    width = term.args[1].value.bit_length() if term.op == "and" and term.args[1].op == "number" else 0
+    if width in (8, 16, 32) and width < term.width and term.args[1].value == mask(width):
+        return apply("zx", apply("lobits", term.args[0], width=width), width=term.width)
+    return term
 
 
 def before_extension(op: Op, extension: Op) -> Op:
