@@ -74,6 +74,8 @@ def base_and_offset(x: Term) -> tuple[Term, int]:
 
 
 def equal(x: Term, y: Term) -> Term:
+    if x.op == "sub" and y is number(0, y.width):
+        x, y = x.args
     if base_and_offset(x)[0] is base_and_offset(y)[0]:
         return TRUE if base_and_offset(x) == base_and_offset(y) else FALSE
     return build("eq", x, y)
