@@ -120,8 +120,9 @@ class RegisterFile:
         decoded: dict[int, int] = {}
 
         def read() -> int:
-            value = decoded.get(read_parent())
-            return self._garbage(register.width) if value is None else value
+            if (bits := read_parent()) not in decoded:
+                decoded[bits] = self._garbage(register.width)
+            return decoded[bits]
 
         def write(value: int) -> None:
             bits = evaluate(encoding, lambda leaf: value if leaf.op == "variable" else 0)
