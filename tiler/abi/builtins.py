@@ -10,7 +10,7 @@ from functools import cached_property
 
 from tiler.abi import tls
 from tiler.abi.passing import plus
-from tiler.abi.pic import pc_reading
+from tiler.abi.pic import base_from, pc_reading
 from tiler.abi.placement import round_up
 from tiler.abi.protocol import Protocol, link_units
 from tiler.abi.variadic import VariadicArguments
@@ -59,7 +59,8 @@ class Builtins:
         written = usage(parallel(pc_reading(self.procedure, self.backend, carrier))).units_written & ~units(self.stack)
         with self.cursor.continuing(block) as added:
             self._barrier(Builtin((), carrier, C, None, operation="base"), written=written)
-            self._write([assign(base, carrier)])
+            here = base if self.procedure.address_table is None else self.procedure.new_temp(self.word)
+            self._write([assign(here, carrier), assign(base, base_from(self.procedure, here))])
             self.cursor.finish(Goto(following))
         return added
 

@@ -55,19 +55,22 @@ def ways_to_save(needed: Sequence[Term], savable: Sequence[Term], backend: Backe
     if not backend.conventions.back_chain:
         ways += [saver.pushed([registers]) for registers in _supersets(needed, savable, backend)]
         ways.append(saver.pushed([(register,) for register in needed]))
+        even = (each for each in _supersets(needed, savable, backend) if len(each) > 2 and len(each) % 2 == 0)
+        ways += [saver.pushed(list(zip(registers[::2], registers[1::2]))) for registers in even]
     ways.append(saver.stored_singly(tuple(needed)))
     ways += [saver.stored_at_once(registers) for registers in _supersets(needed, savable, backend)]
     return [way for way in ways if way]
 
 
 def _supersets(needed: Sequence[Term], savable: Sequence[Term], backend: Backend) -> Iterator[tuple[Term, ...]]:
-    """The needed registers, then runs around them, with and without the return address."""
+    """The needed registers, then runs around them, with and without the return address, and then just one more."""
     link = backend.conventions.return_address
     plain = [each for each in savable if each is not link]
     places = [index for index, each in enumerate(plain) if each in needed]
     first, end = (places[0], places[-1] + 1) if places else (0, 0)
     runs = [plain[start:stop] for start in (first, 0) for stop in (end, end + 1, len(plain))]
     found = [set(needed)] + [{*needed, *run, *extra} for run in runs for extra in ((), (link,))]
+    found += [{*needed, each} for each in plain if each not in needed][:1]
     yield from dict.fromkeys(tuple(each for each in savable if each in chosen) for chosen in found)
 
 

@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 from tiler.abi.pic import reachable_callee
 from tiler.abi.placement import Passed, Place, Placement, place, round_up
 from tiler.rtl.building import build
-from tiler.rtl.graph import STACKED, Procedure, Value
+from tiler.rtl.graph import QUADRUPLE, STACKED, Procedure, Value
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import FLOAT, INTEGER, Term, assign, mask, memory, number, parameter, slot_address, temp
 from tiler.select.tiling.expander import Expander
 from tiler.support.diagnostics import error
 from tiler.target.backend import Backend
-from tiler.target.conventions import units
+from tiler.target.conventions import QUADRUPLE_BITS, units
 from tiler.target.shapes import TARGET
 from tiler.target.stages import ADDRESS, BLOCK, RESULT_POINTER, registers_in
 
@@ -40,7 +40,7 @@ def _passed(value: Value) -> Passed:
         return Passed(8 * size, FLOAT)
     if not members:
         return Passed(8 * size, BLOCK, alignment=alignment)
-    kind = value.kind if value.kind in (FLOAT, ADDRESS, RESULT_POINTER) else INTEGER
+    kind = {FLOAT: FLOAT, QUADRUPLE: FLOAT, ADDRESS: ADDRESS, RESULT_POINTER: RESULT_POINTER}.get(value.kind, INTEGER)
     return Passed(sum(term.width for term in value.terms()), kind, members, alignment)
 
 
@@ -139,6 +139,13 @@ class Mover:
                 code += saves
                 later += self.copy(group[0].term, address)
                 continue
+            if self._in_quadruples(where.registers):
+                for value, register in zip(group, where.registers):
+                    live &= ~units(register)
+                    whole, halves = self._quadruple_slot(value)
+                    code += self.copy(whole, register, live)
+                    later += (step for home, half in halves for step in self.copy(half, home))
+                continue
             as_words = self._changes_bank(group[0], where.registers)
             count = round_up(group[0].term.width, self.word) // self.word
             members = [[self.new_temp(self.word) for _ in range(count)] if as_words else each.terms() for each in group]
@@ -204,6 +211,14 @@ class Mover:
         bank_of = self.conventions.bank_of
         return bank_of(value.term) == FLOAT and any(bank_of(each) == INTEGER for each in registers)
 
+    def _in_quadruples(self, registers: tuple[Term, ...]) -> bool:
+        return any(each.width == QUADRUPLE_BITS for each in registers)
+
+    def _quadruple_slot(self, value: Value) -> tuple[Term, list[tuple[Term, Term]]]:
+        """The memory by way of which it changes banks, and where in that each of its words goes."""
+        whole = self.procedure.new_home(QUADRUPLE_BITS, self.word)
+        return whole, list(self._in_memory(self._memory_order(value.terms()), whole.args[0]))
+
     def _memory_order(self, low_first: Sequence[Term]) -> Sequence[Term]:
         return low_first[::-1] if self.big_endian else low_first
 
@@ -211,6 +226,10 @@ class Mover:
         """A value as these registers take it, in memory order."""
         if is_block(group[0]):
             return [self.in_temp(self._word_of_block(group[0], index), code) for index in range(len(registers))]
+        if self._in_quadruples(registers):
+            slots = list(map(self._quadruple_slot, group))
+            code += (step for _, halves in slots for home, half in halves for step in self.copy(home, half))
+            return [whole for whole, _ in slots]
         if self._changes_bank(group[0], registers):
             words = (each for value in group for each in self._memory_order(self._words_of(value.term)))
             return [self.in_temp(each, code) for each in words]

@@ -5,6 +5,8 @@ callee keeps its name, where the linker can supply a stub.
 
 Some machines name the unit's own symbols relative to the pc in any case. On the others, a procedure that must be
 position-independent has a base: it reads the pc once, at its entry, and adds each symbol's distance from there.
+Where no instruction can hold a distance to another section, the base is instead the address of the procedure's own
+table of addresses, and a word among the code says how far away that is.
 """
 
 from dataclasses import replace
@@ -12,7 +14,7 @@ from functools import cache
 
 from tiler.rtl.building import build
 from tiler.rtl.graph import Block, Builtin, Call, Goto, Procedure, TailCall, Transfer
-from tiler.rtl.terms import Term, assign, effect, memory, next_address, parallel, symbol, with_args
+from tiler.rtl.terms import SymbolKind, Term, assign, effect, memory, next_address, parallel, symbol, with_args
 from tiler.rtl.unit import Attributes, Unit, label_extents
 from tiler.select.tiling.expander import Expander
 from tiler.support.diagnostics import error
@@ -43,6 +45,7 @@ def load_imports(procedure: Procedure, backend: Backend) -> None:
     """Requires a procedure that is about to be tiled. Leaves direct callees to call lowering."""
     if procedure.needs_base:
         procedure.base = procedure.new_temp(backend.storage.word)
+        procedure.address_table = {} if backend.conventions.address_tables else None
     elif not backend.conventions.position_independent:
         return
 
@@ -62,7 +65,9 @@ def load_imports(procedure: Procedure, backend: Backend) -> None:
 
 
 def reachable_callee(procedure: Procedure, backend: Backend, callee: Term) -> Term:
-    """The callee itself, unless it is an import that no stub could reach without a register's help."""
+    """The callee itself, unless all come from a table, or it is an import that no stub could reach by itself."""
+    if procedure.address_table is not None and callee.op == "symbol":
+        return procedure.address_of(callee)
     is_far = procedure.base and callee.op == "symbol" and callee.name in procedure.imports
     return _imported(procedure, callee) if is_far and not backend.conventions.call_stubs else callee
 
@@ -74,7 +79,17 @@ def literal_address(procedure: Procedure, contents: Term) -> Term:
 
 
 def _imported(procedure: Procedure, name: Term) -> Term:
+    if procedure.address_table is not None:
+        return procedure.address_of(name)
     return memory(literal_address(procedure, name), name.width)
+
+
+def base_from(procedure: Procedure, here: Term) -> Term:
+    """The base, given the address of `base_label`."""
+    if procedure.address_table is None:
+        return here
+    distance = symbol(procedure.table_distance_label, here.width, SymbolKind.DISTANCE)
+    return build("add", here, memory(build("add", here, distance), here.width))
 
 
 def read_pc(procedure: Procedure, backend: Backend) -> None:

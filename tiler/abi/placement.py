@@ -75,7 +75,7 @@ class VariablePart(NamedTuple):
     integers: tuple[Term, ...]
     """The registers that words would take, in order."""
     floats: tuple[Term, ...]
-    """Those that doubles would take, apart from `integers`."""
+    """Those that the widest floats would take, apart from `integers`."""
     stack_offset: int
 
 
@@ -99,7 +99,8 @@ def variable_part(fixed: Sequence[Passed], stages: Sequence[Stage], word: int, a
         return tuple(register for each in places[len(fixed) :] for register in each.registers)
 
     integers = taken_by(Passed(word))
-    floats = tuple(each for each in taken_by(Passed(64, FLOAT)) if each not in integers)
+    widest = max((64, *(each.width for each in registers_in(stages))))
+    floats = tuple(each for each in taken_by(Passed(widest, FLOAT)) if each not in integers)
     return VariablePart(integers, floats, place(fixed, stages, word, alignment, len(fixed)).stack_size)
 
 

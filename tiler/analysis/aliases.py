@@ -47,7 +47,7 @@ def is_read_only(load: Term, procedure: Procedure) -> bool:
     place = _place(load.args[0], None)
     if place.area == _INCOMING:
         return place.offset >= 0 and procedure.frame.arguments_stay
-    return place.name in procedure.literals
+    return place.name in procedure.literals or _is_in_table(place, procedure)
 
 
 def is_global(reference: Term) -> bool:
@@ -58,10 +58,14 @@ def is_always_valid(load: Term, procedure: Procedure) -> bool:
     """Whether a `memory` term can be fetched without a fault, even where the program would not have fetched it."""
     place = _place(load.args[0], None)
     if not all(part.is_constant or part.op == "frame" for part in place.base):
-        return False
+        return _is_in_table(place, procedure)
     if place.area == _SLOT and place.name:
         return 0 <= place.offset <= procedure.slots[place.name].size - load.width // 8
     return place.area == _GLOBAL or _is_anchored(place) or is_read_only(load, procedure)
+
+
+def _is_in_table(place: _Place, procedure: Procedure) -> bool:
+    return procedure.address_table is not None and place.base == (procedure.base,)
 
 
 def _is_anchored(place: _Place) -> bool:

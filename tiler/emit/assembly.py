@@ -53,6 +53,12 @@ def procedure_text(procedure: Procedure, backend: Backend, unit: Unit) -> str:
     for label, value in procedure.literals.items():
         literals += (Align(value.width // 8), DataLabel(label), value)
     sections = [(literal_section(procedure.section, literals, unit), literals)]
+    if procedure.address_table and procedure.base_label in procedure.blocks:
+        table, size = f"{procedure.prefix}addresses", backend.storage.word // 8
+        lines += data_lines([Align(size), DataLabel(procedure.table_distance_label)], speller, True)
+        lines.append(f"\t.{size}byte {table}-{procedure.base_label}")
+        addresses: list[Datum] = [Align(size), DataLabel(table), *procedure.address_table]
+        sections.append((literal_section(procedure.section, addresses, unit), addresses))
     if tables.calls:
         aligned: list[Datum] = [Align(backend.storage.word // 8)]
         sections.append((f'.section {PROCEDURE_TABLE},"aw"', aligned + tables.record(start, end)))

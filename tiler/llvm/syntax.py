@@ -81,6 +81,8 @@ class Passing(NamedTuple):
     by_value: Type | None = None
     is_result_address: bool = False
     alignment: int = 0
+    is_piece: bool = False
+    """`inreg`, by which clang marks a piece of a structure on machines that pass those in registers."""
 
 
 PLAIN = Passing()

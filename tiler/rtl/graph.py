@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, Self
 
-from tiler.rtl.terms import INTEGER, SymbolKind, Term, make, map_reads, memory, slot_address, symbol, temp
+from tiler.rtl.terms import INTEGER, SymbolKind, Term, make, map_reads, memory, number, slot_address, symbol, temp
 from tiler.support.diagnostics import Position
 
 DEEPEST_TERM = 24
@@ -26,6 +26,8 @@ Rename = Callable[[str], str]
 
 RESULT_ADDRESS = "result pointer"
 """The kind of the hidden argument that says where a structure is to be returned."""
+QUADRUPLE = "quadruple"
+"""The kind of a float of two words that is computed as an integer, but travels in one float register."""
 STACKED = "stacked"
 """The kind of a result that travels on the register stack. It is an aggregate: the address of the float's bytes."""
 
@@ -373,7 +375,9 @@ class Procedure:
     needs_base: bool = False
     """Whether it must form addresses from the pc, although the machine's instructions do not."""
     base: Term | None = None
-    """If so, from the pass `pic` on: the temporary that holds the address of `base_label`."""
+    """If so, from the pass `pic` on: the temporary that holds the address of `base_label`, or of the table."""
+    address_table: dict[Term, int] | None = None
+    """On a machine that must load addresses, the index of each symbol in the table of them."""
     may_be_walked: bool = False
     """Whether a walk of the stack may look at any of its activations, as when its unit has an annotated call."""
     all_safepoints: bool = False
@@ -402,10 +406,19 @@ class Procedure:
     def base_label(self) -> str:
         return f"{self.prefix}base"
 
+    @property
+    def table_distance_label(self) -> str:
+        """Of the word among the code that says how far the table of addresses is from `base_label`."""
+        return f"{self.prefix}distance"
+
     def address_of(self, place: Term) -> Term:
         """How code that is being tiled names a symbol of its own unit."""
         if self.base is None:
             return place
+        if self.address_table is not None:
+            offset = self.address_table.setdefault(place, len(self.address_table)) * place.width // 8
+            entry = make("add", place.width, (self.base, number(offset, place.width))) if offset else self.base
+            return memory(entry, place.width)
         return make("add", place.width, (self.base, symbol(place.name, place.width, SymbolKind.DISTANCE)))
 
     def terms(self) -> list[Term]:

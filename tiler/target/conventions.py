@@ -5,8 +5,9 @@ from functools import cached_property
 from typing import ClassVar
 
 from tiler.rtl.terms import FLOAT, INTEGER, Term, leaves
-from tiler.target.stages import Stage
+from tiler.target.stages import Stage, registers_in
 
+QUADRUPLE_BITS = 128
 LIST_FIELDS = (
     "stack",
     "registers",
@@ -72,7 +73,7 @@ class ThreadStorage:
     is_relative: bool = False
     """Whether that word holds its own distance to the global offset table, and not the variable's offset."""
     load: str = ""
-    """The instruction that puts the offset in `register`, which holds what the literal leads to, if there is one."""
+    """The lines that put the offset in `register`, which holds what the literal leads to, if there is one."""
     register: Term | None = None
 
 
@@ -104,7 +105,7 @@ class Unwinding:
 
     format: str
     numbers: tuple[tuple[Term, int], ...]
-    """Registers, each with its number in DWARF."""
+    """Registers, each with its number in DWARF. One that has several is listed for each, in memory order."""
     return_column: int
 
 
@@ -177,6 +178,8 @@ class Conventions:
     call_stubs: bool = False
     """Whether code that uses such distances may call an import by name, since the linker's stubs need no register."""
     delay_slots: DelaySlots | None = None
+    address_tables: bool = False
+    """Whether such a distance must stay within one section, so that addresses have to come from a table."""
 
     @property
     def roundings(self) -> tuple[Rounding, ...]:
@@ -196,6 +199,12 @@ class Conventions:
     @cached_property
     def float_widths(self) -> tuple[int, ...]:
         return tuple(sorted({each.width for each in self.allocatable.get(FLOAT, ())}))
+
+    @cached_property
+    def quadruple_registers(self) -> tuple[Term, ...]:
+        """Those that carry a float of 128 bits as an argument."""
+        carriers = (each for calling in self.calling.values() for each in registers_in(calling.arguments))
+        return tuple(dict.fromkeys(each for each in carriers if each.width == QUADRUPLE_BITS))
 
     @cached_property
     def always_live(self) -> int:

@@ -16,7 +16,7 @@ from rtlgen.description.values import (
     mismatch,
 )
 from tiler.rtl.terms import FLOAT, INTEGER, Term
-from tiler.target.conventions import LIST_FIELDS, CallingConvention, Conventions, units
+from tiler.target.conventions import LIST_FIELDS, QUADRUPLE_BITS, CallingConvention, Conventions, units
 from tiler.target.stages import (
     TRAITS,
     VARIADIC_ARGUMENT,
@@ -177,16 +177,17 @@ def _taker(line: Setting, conventions: Conventions) -> Stage:
         return stage
     if isinstance(stage, Split):
         raise Fault("only integer registers can share a value with the stack", line.position)
-    if isinstance(stage, Copy) and conventions.bank_of(registers[0]) is None:
+    if isinstance(stage, Copy) and registers[0].width != QUADRUPLE_BITS and conventions.bank_of(registers[0]) is None:
         raise Fault("a register stack cannot carry a copy, since nothing would pop it", line.position)
     return Choice((stage,), when=(FLOAT,), widths=tuple(sorted({each.width for each in registers})))
 
 
 def _bank(line: Setting, conventions: Conventions) -> str:
-    stack = conventions.register_stack
+    stack, floats = conventions.register_stack, units(*conventions.allocatable[FLOAT])
     banks = set()
     for each in line.value:
-        bank = FLOAT if stack and each in stack.registers else conventions.bank_of(each)
+        is_quadruple = each.width == QUADRUPLE_BITS == 2 * conventions.stack_pointer.width and units(each) & floats
+        bank = FLOAT if is_quadruple or (stack and each in stack.registers) else conventions.bank_of(each)
         if bank is None:
             message = f"{each} is in no bank; list its space in `integer_registers` or `float_registers`"
             raise Fault(message, line.position)

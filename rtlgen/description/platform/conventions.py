@@ -67,6 +67,7 @@ _KEYS = {
     "position_independent": Key(one(as_truth)),
     "symbol_distances": Key(one(as_truth)),
     "call_stubs": Key(one(as_truth)),
+    "address_tables": Key(one(as_truth)),
     **THREAD_KEYS,
     "sign_extended": Key(one(lambda value: as_integer(value, 1, 64))),
     "rounding": Key(
@@ -144,7 +145,8 @@ class ConventionsBuilder:
             linkage_area=settings.get("linkage_area", 0),
             back_chain=settings.get("back_chain", False),
             position_independent=settings.get("position_independent", False),
-            symbol_distances=settings.get("symbol_distances", False),
+            symbol_distances=settings.get("symbol_distances", False) or settings.get("address_tables", False),
+            address_tables=settings.get("address_tables", False),
             call_stubs=settings.get("call_stubs", False),
             thread_storage=thread_storage(settings, allocatable[INTEGER], word),
             sign_extended=settings.get("sign_extended", None),

@@ -2,7 +2,7 @@
 
 from rtlgen.description.faults import Fault
 from rtlgen.description.platform.settings import Key, Settings, one
-from rtlgen.description.values import Value, as_register, as_string, as_truth, mismatch
+from rtlgen.description.values import Value, as_register, as_string, as_truth, flatten, mismatch
 from tiler.rtl.terms import Term
 from tiler.target.conventions import ThreadStorage
 
@@ -16,7 +16,7 @@ def _as_pointer(value: Value) -> Term:
 THREAD_KEYS = {
     "thread_pointer": Key(one(_as_pointer)),
     "tls_literal": Key(one(as_string), {"relative": one(as_truth)}),
-    "tls_load": Key(one(as_string), {"into": one(as_register)}, ["into"]),
+    "tls_load": Key(lambda values: "\n\t".join(map(as_string, flatten(values))), {"into": one(as_register)}, ["into"]),
 }
 
 

@@ -8,9 +8,11 @@ from tiler.llvm.lowering.linkage import Linkage
 from tiler.llvm.syntax import PLAIN, Passing
 from tiler.llvm.types import DOUBLE_DOUBLE, HALVES, POINTER, QUAD, DataLayout, Type, Unsupported
 from tiler.rtl.builder import Builder
-from tiler.rtl.graph import RESULT_ADDRESS, Aggregate, Builtin, C, Call, Operation, Procedure, Value
+from tiler.rtl.building import build, low_bits
+from tiler.rtl.graph import QUADRUPLE, RESULT_ADDRESS, Aggregate, Builtin, C, Call, Operation, Procedure, Value
 from tiler.rtl.terms import FLOAT, INTEGER, Term, number, slot_address
 from tiler.target.backend import Backend
+from tiler.target.stages import registers_in
 
 Typed = tuple[Type, Term]
 _WIDEST_PASSED_VECTOR = 64
@@ -88,6 +90,8 @@ class Emitter:
         elif _is_compound(of):
             members = ((of.member(index), self.layout.position(of, (index,))) for index in _indices(of))
             return [value for member, part in members for value in self.passed(member, scalars[part])]
+        elif padding := self._padding(of, passing):
+            scalars = [build("shl", integers.resize(scalars[0], self.word), padding)]
         return self._values(of, list(map(self.builder.value, scalars)), passing)
 
     def received(self, of: Type, passing: Passing = PLAIN) -> tuple[list[Value], list[Term]]:
@@ -100,8 +104,18 @@ class Emitter:
         if _is_compound(of):
             inner = [self.received(of.member(index)) for index in _indices(of)]
             return [value for values, _ in inner for value in values], [each for _, terms in inner for each in terms]
+        if padding := self._padding(of, passing):
+            whole = self.procedure.new_temp(self.word)
+            return [Value(whole)], [low_bits(build("shrl", whole, padding), of.bits)]
         temps = self.temps(of)
         return self._values(of, temps, passing), temps
+
+    def _padding(self, of: Type, passing: Passing) -> int:
+        """The bits below the last piece of a structure, which lies in its register as it would in memory."""
+        if passing.is_piece and not any(registers_in(self.backend.conventions.calling[C].arguments)):
+            raise Unsupported("the attribute `inreg`")
+        is_short = passing.is_piece and of.kind == "integer" and of.bits < self.word
+        return self.word - of.bits if is_short and self.layout.big_endian else 0
 
     def _part_width(self, of: Type) -> int:
         """A short vector travels as a float of its size, and a pair of doubles as two."""
@@ -123,12 +137,17 @@ class Emitter:
             raise Unsupported("a float of 16 bits")
         if QUAD in scalars and self.layout.has_extended_floats:
             raise Unsupported("passing or returning `__float128`")
-        kinds = ["float"] * len(parts) if of.kind == "vector" or of is DOUBLE_DOUBLE else list(map(_kind, scalars))
+        kinds = ["float"] * len(parts) if of.kind == "vector" or of is DOUBLE_DOUBLE else list(map(self._kind, scalars))
         values = list(map(Value, parts, kinds))
         if len(values) > 1 and len(set(scalars)) == 1 and self._fills_registers(values[0]):
             size, alignment, _ = self.layout.extent(of)
             values[0] = values[0]._replace(aggregate=Aggregate(size, alignment, len(values)))
         return values
+
+    def _kind(self, scalar: Type) -> str:
+        if scalar is QUAD:
+            return QUADRUPLE if self.backend.conventions.quadruple_registers else ""
+        return {"float": "float", "pointer": "address"}.get(scalar.kind, "")
 
     def _fills_registers(self, member: Value) -> bool:
         """Whether an array of these can be placed as a whole. Other members are placed one by one."""
@@ -158,10 +177,6 @@ class Emitter:
 
 def _first(scalars: list[Term]) -> Term:
     return scalars[0] if scalars else integers.ZERO
-
-
-def _kind(scalar: Type) -> str:
-    return "" if scalar is QUAD else {"float": "float", "pointer": "address"}.get(scalar.kind, "")
 
 
 def _is_compound(of: Type) -> bool:

@@ -25,7 +25,7 @@ _HEXADECIMAL = re.compile(r"0x([KLMHR]?)([0-9A-Fa-f]{1,32})")
 _FLOAT_LETTERS = dict(zip("KLMHR", (types.EXTENDED, types.QUAD, types.DOUBLE_DOUBLE, *types.HALVES)))
 _ZEROS = frozenset({"zeroinitializer", "undef", "poison", "null", "none"})
 _VALUE_WORDS = _ZEROS | {"true", "false", "blockaddress", "splat", "dso_local_equivalent", "no_cfi", "asm"}
-_OTHER_CONVENTIONS = frozenset({"inreg", "inalloca", "preallocated", "nest", "swiftself", "swifterror"})
+_OTHER_CONVENTIONS = frozenset({"inalloca", "preallocated", "nest", "swiftself", "swifterror"})
 _LIKE_C = frozenset({"ccc", "fastcc", "coldcc"})
 
 
@@ -261,6 +261,8 @@ class OperandParser(Tokens):
             return passing
         if word in ("signext", "zeroext"):
             return passing._replace(extension="signed" if word == "signext" else "unsigned")
+        if word == "inreg":
+            return passing._replace(is_piece=True)
         if word == "align":
             return passing._replace(alignment=self.alignment())
         if word == "byval":
