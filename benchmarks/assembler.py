@@ -12,7 +12,7 @@ from rtlgen.binary.elf import Flag, read_elf
 from rtlgen.driver.toolchain import launcher
 from tiler.support.diagnostics import InputError
 
-_HEADING = f"{'':24}{'lines':>9}{'code bytes':>12}{'theirs':>9}{'CPU s':>8}{'theirs':>8}  linked code"
+_HEADING = f"{'':24}{'lines':>9}{'code bytes':>12}{'theirs':>9}{'CPU s':>8}{'theirs':>8}  code"
 
 
 def _code(path: Path) -> bytes:
@@ -36,14 +36,17 @@ def _row(source: Path, target: str, flags: list[str], folder: Path) -> str:
         run_tool([*gcc, "-o", str(each), f"{each}.o", *toolchain.libraries])
     if len({run_tool([*launcher(backend), str(each)]).stdout for each in (ours, theirs)}) > 1:
         raise BenchmarkError(f"the outputs of {source} differ")
-    if _code(ours) == _code(theirs):
+    made, wanted = (_code(each.with_suffix(".o")) for each in (ours, theirs))
+    if made == wanted:
         verdict = "the same bytes"
+    elif _code(ours) == _code(theirs):
+        verdict = "the same bytes once linked"
     else:
         objdump = run_tool([*gcc, "-print-prog-name=objdump"]).stdout.strip()
         verdict = "the same instructions" if _instructions(objdump, ours) == _instructions(objdump, theirs) else "other"
-    lines, sizes = source.read_bytes().count(b"\n"), [len(_code(each.with_suffix(".o"))) for each in (ours, theirs)]
+    lines = source.read_bytes().count(b"\n")
     times = "".join(f"{each.processor_seconds:8.2f}" for each in costs)
-    return f"{source.name:24}{lines:9}{sizes[0]:12}{sizes[1]:9}{times}  {verdict}"
+    return f"{source.name:24}{lines:9}{len(made):12}{len(wanted):9}{times}  {verdict}"
 
 
 def main() -> int:
