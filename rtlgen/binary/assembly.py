@@ -6,7 +6,7 @@ from itertools import count
 
 from rtlgen.binary import elf
 from rtlgen.binary.elf import Binding, Flag, SectionType, SymbolType
-from rtlgen.binary.pieces import LARGEST_SECTION, Alignment, Datum, Relocator, integer_bytes
+from rtlgen.binary.pieces import LARGEST_SECTION, Alignment, Datum, Gap, Relocator, integer_bytes
 from rtlgen.binary.sections import Expression, Piece, Refusal, Section, Symbol, evaluate, named, number_of
 from rtlgen.encoding.machine_code import MachineCode
 from tiler.rtl.terms import mask
@@ -129,13 +129,13 @@ class Assembly:
             for fragment in section.fragments:
                 fragment.address, fragment.tail_size = address, getattr(fragment.tail, "size", 0)
                 address += len(fragment.data) + fragment.tail_size
-        restless: list[Piece] = []
-        for _ in range(_MOST_ROUNDS):
-            restless = [piece for each in sections for piece in self._measure(each)]
+        rounds = 0
+        while restless := [piece for each in sections for piece in self._measure(each)]:
+            # Other pieces never shrink, so they end by themselves, however long a chain they form.
+            rounds += all(isinstance(each, Gap | Alignment) for each in restless)
+            if rounds == _MOST_ROUNDS:
+                self.report(restless[0].position, "the size of this depends on itself, and does not settle")
             self.raise_if_any()
-            if not restless:
-                return
-        self.report(restless[0].position, "the size of this depends on itself, and does not settle")
         self.raise_if_any()
 
     def _measure(self, section: Section) -> Iterator[Piece]:

@@ -211,7 +211,7 @@ class _Disassembler:
                 within = relocations[bisect_left(offsets, start) : bisect_left(offsets, stop)]
                 if is_exact and (item.texts or all(map(self._is_hint, within))):
                     note = f"{section.address + start:x}: {section.data[start:stop].hex(' ')}"
-                    yield f"\t{text:<{_COLUMN}}{self._comment} {note}"
+                    yield f"\t{text:<{_COLUMN - 1}} {self._comment} {note}"
                     yield from (self._stated(each, stop) for each in within if self._is_hint(each))
                 else:
                     yield from [f"\t{self._comment} {section.address + start:x}: {text}"] * bool(text)

@@ -158,6 +158,8 @@ class Alignment:
 
     def finish(self, section: Section, address: int) -> bytes:
         whole, rest = divmod(self.measure(section, address), len(self.filler))
+        if section.header.type == elf.SectionType.NOBITS:
+            return self.filler * min(whole, 1)
         return bytes(rest) + self.filler * whole
 
 

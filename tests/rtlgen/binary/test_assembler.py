@@ -1,3 +1,5 @@
+import tracemalloc
+
 import pytest
 
 from rtlgen.binary import elf
@@ -54,6 +56,23 @@ def test_a_branch_grows_only_when_it_must():
     # The second pushes the first one's target out of reach.
     assert [sizes(gap) for gap in (26, 28, 30)] == [(2, 2), (4, 4), (4, 4)]
     assert linked("j elsewhere", JUMPS, elsewhere=0x104).hex(" ") == "00 70 00 00"
+
+
+def test_a_long_chain_of_branches_grows_one_by_one():
+    """Each just reaches, until the next one grows."""
+    count = 210
+    chain = "".join(f"j a{index}\n.skip 2\na{index - 1}: .skip 24\n" for index in range(count))
+    data = linked(f"{chain.replace('a-1:', '')}.skip 8\na{count - 1}:", JUMPS)
+    assert len(data) == count * 30 + 8
+
+
+def test_an_empty_section_takes_no_memory():
+    code_of("riscv64")
+    tracemalloc.start()
+    file = assembled(".bss\n.rept 8\n.skip 1\n.p2align 24\n.endr", "riscv64")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (file.sections[1].size, peak < 1 << 24) == (8 << 24, True)
 
 
 def test_symbols_and_sections_are_as_declared():
