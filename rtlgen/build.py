@@ -7,6 +7,7 @@ from textwrap import shorten
 
 from rtlgen.analysis.instruction_set import analyse, choose_instructions, conventions_for
 from rtlgen.binary.assembler import Assembler
+from rtlgen.binary.memory_map import memory_map
 from rtlgen.build_options import BuildOptions
 from rtlgen.description.load import load_laws, load_machine
 from rtlgen.description.machine import GraphLaw, Law
@@ -22,7 +23,7 @@ from rtlgen.synthesis.installing import rule_index, rules_from_file
 from rtlgen.synthesis.proving import Prover
 from rtlgen.synthesis.tiles import synthesize_tiles
 from tiler.rtl.terms import BOOL, Term
-from tiler.support.diagnostics import Position, error
+from tiler.support.diagnostics import InputError, Position, error
 from tiler.target.backend import Backend, ConditionLaw, Summary
 
 _LONGEST_STATEMENT = 120
@@ -43,6 +44,10 @@ def build(
         message = "a word is as wide as an address, and 256 bytes hold no compiled program and its stack"
         advice = "for an 8-bit processor, say `word 16 bits` and describe its pairs of registers"
         raise error(machine.word_position, f"{message}\n  {advice}")
+    try:
+        memory_map(machine.board, storage.word)
+    except InputError as failure:
+        raise error(machine.board_position, failure.diagnostics[0].message) from None
     instructions = choose_instructions(machine, options.groups, options.without)
     conventions = conventions_for(instructions, conventions)
 
@@ -101,7 +106,8 @@ def build(
     progress("synthesizing rules")
     index = rule_index([*default_rules(analysed, prover), *rules], analysed, by_name, prover)
     encodings = code.encodings if code else None
-    return Backend(machine.name, storage, conventions, analysed.tables, by_name, conditions, summary, index, encodings)
+    parts = analysed.tables, by_name, conditions, summary, index, encodings, machine.board
+    return Backend(machine.name, storage, conventions, *parts)
 
 
 def _statement(law: Law | GraphLaw) -> str:

@@ -22,6 +22,7 @@ from rtlgen.description.parsing.parser import parse_file
 from rtlgen.description.parsing.syntax import Declaration, Node
 from rtlgen.description.platform import tools
 from rtlgen.description.platform.assembler import AssemblerBlock
+from rtlgen.description.platform.board import BOARD_KEYS, board
 from rtlgen.description.platform.conventions import ConventionsBuilder
 from rtlgen.description.platform.rounding import with_rounding_mode
 from rtlgen.description.platform.settings import Settings
@@ -55,6 +56,7 @@ class Elaboration:
         self._c = Settings(self._reader, "c", tools.C_KEYS)
         self._toolchain = Settings(self._reader, "toolchain", tools.TOOLCHAIN_KEYS)
         self._emulator = Settings(self._reader, "emulator", tools.EMULATOR_KEYS)
+        self._board = Settings(self._reader, "board", BOARD_KEYS)
         self._word_position: Position | None = None
         self._big_endian: bool | None = None
         self._instructions: list[Constructor] = []
@@ -99,6 +101,8 @@ class Elaboration:
             tuple(self._laws.found.values()),
             word_position=self._word_position,
             machine_code=self._assembler.declarations(self._meaningless),
+            board=board(self._board),
+            board_position=self._board.position,
         )
         return with_rounding_mode(machine)
 
@@ -178,6 +182,8 @@ class Elaboration:
                 self._toolchain.read(declaration, scope)
             case "c":
                 self._c.read(declaration, scope)
+            case "board":
+                self._board.read(declaration, scope)
             case "emulator":
                 self._emulator.read(declaration, scope)
             case "variable" | "constant":

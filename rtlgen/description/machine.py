@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from tiler.rtl.terms import TRUE, Term
 from tiler.support.diagnostics import Position
+from tiler.target.board import Board
 from tiler.target.conventions import Conventions
 from tiler.target.encodings import AssemblerSettings, Token, TokenField
 from tiler.target.operands import Operand, Template
@@ -90,6 +91,8 @@ class Machine:
     word_position: Position | None = None
     machine_code: "MachineCodeDeclarations | None" = None
     """None if the description declares no token."""
+    board: Board = field(default_factory=Board)
+    board_position: Position | None = None
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Reading source text, for C-- and descriptions alike."""
 
 import codecs
+import sys
 from pathlib import Path
 
 from tiler.support.diagnostics import Position, error
@@ -21,6 +22,18 @@ def read_source(path: str | Path) -> str:
             return decode_source(file.read(LARGEST_FILE + 1), str(path))
     except OSError as failure:
         raise error(None, f"cannot read {path}: {failure.strerror}") from None
+
+
+def read_bytes(name: str) -> bytes:
+    """A whole file that is not text. `-` is standard input."""
+    try:
+        with open(sys.stdin.fileno() if name == "-" else name, "rb", closefd=name != "-") as file:
+            data = file.read(LARGEST_FILE + 1)
+    except OSError as failure:
+        raise error(None, f"cannot read {name}: {failure.strerror}") from None
+    if len(data) > LARGEST_FILE:
+        raise error(None, f"{name} is larger than the limit of {LARGEST_FILE >> 20} MiB")
+    return data
 
 
 def decode_source(data: bytes, name: str) -> str:

@@ -12,6 +12,7 @@ from rtlgen.description.parsing.syntax import Declaration, Node
 _HEADERS = {
     "for": None, "if": None, "else": None, "mode": None, "instructions": None, "assembler": "setting",
     "conventions": "setting", "toolchain": "setting", "c": "setting", "emulator": "setting", "graph_law": "meaning",
+    "board": "setting",
 }  # fmt: skip
 """The declarations that have a block, and what its lines are if not the same as outside."""
 _DECLARING = ("let", "fun", "rtlop", "relocation", "mode", "operand", "variable", "constant", "attribute")
@@ -37,9 +38,9 @@ def _parse_block(lines: list[Line], start: str, report: Report) -> tuple[Declara
 def _parse_line(line: Line, start: str, report: Report) -> Declaration:
     first = line.tokens[0]
     try:
-        # `c` is too good a name to be a keyword of the grammar.
-        is_c = start == "declaration" and [each.text for each in line.tokens] == ["c"]
-        node = Node("c", first.position, ()) if is_c else _parse(line.tokens, start)
+        # These are too good as names to be keywords of the grammar.
+        is_alone = start == "declaration" and [each.text for each in line.tokens] in (["c"], ["board"])
+        node = Node(first.text, first.position, ()) if is_alone else _parse(line.tokens, start)
         if start == "meaning":
             node = node if line.block is None else Node("label", node.position, (node,))
         else:
