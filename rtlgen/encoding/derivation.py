@@ -52,7 +52,7 @@ def machine_code(
 
 def _encoded(each: Constructor) -> Encoded:
     parts = each.name, each.operands, each.template, each.pattern, each.effects, each.value, each.constraint
-    return Encoded(*parts, each.distinct, each.position, each.delay)
+    return Encoded(*parts, each.distinct, each.position, each.delay, each.cost)
 
 
 def _check(code: MachineCode, proofs: ProofCache | None) -> None:

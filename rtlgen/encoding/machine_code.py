@@ -82,10 +82,10 @@ class MachineCode:
             if layout.size <= len(data) and (operands := layout.decode(image, address)) is not None:
                 yield Instruction(layout, operands, address)
 
-    def meaning(self, instruction: Instruction) -> Term | None:
-        """Its RTL, with registers and numbers for the operands and for `next`. None if that is not described."""
+    def meaning(self, instruction: Instruction, slots: int = 0) -> Term | None:
+        """Its RTL, if described, with its operands and `next` filled in. `slots` is the bytes in its delay slots."""
         variant, word = instruction.layout.variant, self.storage.word
-        terms = {self.catalogue.next: number(instruction.address + instruction.size, word)}
+        terms = {self.catalogue.next: number(instruction.address + instruction.size + slots, word)}
         for term, value in instruction.operands.items():
             operand = variant.operands[term]
             terms[term] = (

@@ -57,6 +57,7 @@ class Encoded:
     distinct: tuple[tuple[Term, Term], ...] = ()
     position: Position | None = field(default=None, compare=False, metadata={"stored": False})
     delay: int = 0
+    cost: int = 0
 
 
 @dataclass(frozen=True)
