@@ -25,7 +25,7 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 
 toolchains:
-	@scripts/install-packages $(PACKAGES) chromium clang-16 clang-22 cmake g++ gdb
+	@scripts/install-packages $(PACKAGES) chromium clang-16 clang-22 cmake g++ gdb iverilog
 
 .venv/installed: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

@@ -1,7 +1,7 @@
 """The tutorials work as written.
 
-A block after "Add to `FILE`:" is appended to that file. In a console block each `$` line is run, and must print what
-follows it, where `...` stands for any text.
+A block after "Add to `FILE`:" is appended to that file, and one after "Rewrite `FILE`:" replaces it. In a console block
+each `$` line is run, and must print what follows it, where `...` stands for any text.
 """
 
 import os
@@ -10,7 +10,7 @@ import subprocess
 
 from tests.support.command import ROOT, RTLGEN
 
-BLOCK = re.compile(r"(?:Add\s+to\s+`([^`]+)`:\n\n)?^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+BLOCK = re.compile(r"(?:(Add\s+to|Rewrite)\s+`([^`]+)`:\n\n)?^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 
 
 def pattern(shown):
@@ -24,9 +24,9 @@ def follow(page, folder):
     variables = os.environ | {"PATH": f"{RTLGEN.parent}{os.pathsep}{os.environ['PATH']}", "PYTHONUNBUFFERED": "1"}
     blocks = BLOCK.findall((ROOT / "docs" / page).read_text())
     assert blocks
-    for file, language, text in blocks:
+    for verb, file, language, text in blocks:
         if file:
-            with open(folder / file, "a") as growing:
+            with open(folder / file, "w" if verb == "Rewrite" else "a") as growing:
                 growing.write(text + "\n")
             continue
         assert language == "console", f"the test cannot tell what to do with:\n{text}"
@@ -41,16 +41,16 @@ def follow(page, folder):
 
 
 def test_a_new_machine(tmp_path):
-    assert "Hello from tiny!" in follow("tutorial.md", tmp_path)
+    assert "3628800 362880" in follow("tutorial.md", tmp_path)
 
 
 def test_a_new_instruction_saves_what_the_page_says(tmp_path):
     before, after = map(int, re.findall(r"(\d+) instructions, cost", follow("custom-instruction.md", tmp_path)))
-    assert before - after == 8
+    assert before - after == 16**3
 
 
 def test_the_api_example():
     (code,) = (
-        text for _, language, text in BLOCK.findall((ROOT / "docs/command.md").read_text()) if language == "python"
+        text for *_, language, text in BLOCK.findall((ROOT / "docs/command.md").read_text()) if language == "python"
     )
     exec(code, {})

@@ -1,7 +1,6 @@
 """Disassemble an object, an executable or raw bytes."""
 
 import argparse
-import sys
 from contextlib import suppress
 
 from rtlgen.binary.disassembler import disassemble, raw_file
@@ -11,7 +10,7 @@ from rtlgen.cli.console import refuse_to_overwrite, write_output
 from rtlgen.cli.machine_code import add_target, load_machine_code
 from rtlgen.driver.backends import files_of
 from tiler.support.diagnostics import error
-from tiler.support.source import LARGEST_FILE, source_bytes
+from tiler.support.source import read_bytes, source_bytes
 
 EXAMPLES = """\
   rtlgen dis start.o --target my.rtl
@@ -36,7 +35,7 @@ def _address(text: str) -> int:
 def run(arguments: argparse.Namespace) -> int:
     name = arguments.file
     refuse_to_overwrite(arguments.output, [name, *files_of(arguments.target)])
-    data, code = _read(name), load_machine_code(arguments)
+    data, code = read_bytes(name), load_machine_code(arguments)
     if data.startswith(MAGIC) and not arguments.raw:
         file = read_elf(data, name)
         require_machine(code, file, name)
@@ -46,14 +45,3 @@ def run(arguments: argparse.Namespace) -> int:
         file = raw_file(code, data, arguments.address)
     write_output(arguments.output, source_bytes(disassemble(code, file)))
     return 0
-
-
-def _read(name: str) -> bytes:
-    try:
-        with open(sys.stdin.fileno() if name == "-" else name, "rb", closefd=name != "-") as file:
-            data = file.read(LARGEST_FILE + 1)
-    except OSError as failure:
-        raise error(None, f"cannot read {name}: {failure.strerror}") from None
-    if len(data) > LARGEST_FILE:
-        raise error(None, f"{name} is larger than the limit of {LARGEST_FILE >> 20} MiB")
-    return data

@@ -1,4 +1,4 @@
-"""The flag that `as` and `dis` share."""
+"""The flag that `as`, `ld` and `dis` share."""
 
 import argparse
 
@@ -7,6 +7,7 @@ from rtlgen.cli.console import progress
 from rtlgen.driver.backends import load_backend
 from rtlgen.driver.host import host_target
 from rtlgen.encoding.machine_code import MachineCode
+from tiler.target.backend import Backend
 
 
 def add_target(parser: argparse.ArgumentParser) -> None:
@@ -15,7 +16,11 @@ def add_target(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def load_machine_code(arguments: argparse.Namespace) -> MachineCode:
+def load_target(arguments: argparse.Namespace) -> Backend:
     target = host_target() if arguments.target is None else arguments.target
     with progress(f"building {target}") as show:
-        return MachineCode.of(load_backend(target, show))
+        return load_backend(target, show)
+
+
+def load_machine_code(arguments: argparse.Namespace) -> MachineCode:
+    return MachineCode.of(load_target(arguments))

@@ -16,6 +16,7 @@ _COMMANDS = {
     "cc": "compile C, with the flags of gcc",
     "compile": "compile C-- or LLVM IR to assembly, an object file or an executable",
     "as": "assemble a file in a description's own syntax, to an ELF object",
+    "ld": "link objects into an executable or a memory image",
     "dis": "disassemble an object, an executable or raw bytes",
     "run": "compile, link and run a program, or simulate it",
     "check": "test a description against an assembler and an emulated processor",

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import tomllib
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -42,9 +43,9 @@ def c_target(backend: Backend) -> CTarget:
     return CTarget(borrowed["triple"], (*borrowed["flags"].split(), *own.flags))
 
 
-def clang_command(backend: Backend) -> list[str]:
-    """The words that start every call of clang for this machine."""
-    target = c_target(backend)
+def clang_command(backend: Backend, is_hosted: bool = True) -> list[str]:
+    """The words that start every call of clang for this machine. Only a hosted program has the system's headers."""
+    target = c_target(backend) if is_hosted else replace(c_target(backend), headers=())
     return [*_find_clang(backend, target), f"--target={target.triple}", *_USUAL_FLAGS, *target.flags]
 
 

@@ -81,8 +81,8 @@ def test_a_fault_keeps_the_output_so_far(body, message):
     assert message in result.stderr
 
 
-def test_c_cannot_be_simulated(shout):
-    result = rtlgen("run", shout, "helper.c", "--target", TARGETS[0], "--simulate")
+def test_c_cannot_be_simulated_without_encodings(shout):
+    result = rtlgen("run", shout, "helper.c", "--target", ROOT / "tests/support/accumulator.rtl", "--simulate")
     assert (result.returncode, "only C-- can be simulated" in result.stderr) == (1, True)
 
 
