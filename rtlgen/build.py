@@ -57,7 +57,8 @@ def build(
         Assembler(code).check_settings(machine.machine_code.positions)
 
     progress("proving the laws")
-    laws = [*load_laws(options.laws, storage.word), *machine.laws]
+    low_widths = {each.low_width for each in machine.relocations.values()} - {0}
+    laws = [*load_laws(options.laws, storage.word, tuple(sorted(low_widths))), *machine.laws]
     proved = [law for law, verdict in zip(laws, require_laws(laws, cache)) if verdict.proved]
 
     progress("making the recognizer")

@@ -66,8 +66,9 @@ class Elaboration:
         self._parsed: dict[str, tuple[Declaration, ...]] = {}
         self._open_files: list[str] = []
 
-    def laws(self, text: str, file: str, word: int) -> list[Law | GraphLaw]:
+    def laws(self, text: str, file: str, word: int, low_widths: tuple[int, ...] = ()) -> list[Law | GraphLaw]:
         self._evaluator.set_word(word)
+        self._evaluator.predeclared.names["low_widths"] = low_widths
         self._read_file(text, file, self._scope, self._among_laws)
         self._report.raise_if_any()
         return list(self._laws.found.values())

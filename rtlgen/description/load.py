@@ -20,10 +20,10 @@ def load_machine(path: str | Path) -> Machine:
     return Elaboration().machine(read_source(path), str(path))
 
 
-def load_laws(path: str | Path, word: int) -> list[Law | GraphLaw]:
+def load_laws(path: str | Path, word: int, low_widths: tuple[int, ...] = ()) -> list[Law | GraphLaw]:
     from rtlgen.description.elaboration import Elaboration
 
-    return Elaboration().laws(read_source(path), str(path), word)
+    return Elaboration().laws(read_source(path), str(path), word, low_widths)
 
 
 def parse_rtl(text: str, machine: Machine | Backend) -> Term:

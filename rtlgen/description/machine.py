@@ -6,7 +6,7 @@ register, and a guarded write to a register is a `select` between the new value 
 
 from dataclasses import dataclass, field
 
-from tiler.rtl.terms import TRUE, Term
+from tiler.rtl.terms import TRUE, Term, subterms
 from tiler.support.diagnostics import Position
 from tiler.target.board import Board
 from tiler.target.conventions import Conventions
@@ -131,6 +131,18 @@ class Relocation:
     application: Term
     """Applied to `formal(0)`."""
     template: Template
+
+    @property
+    def low_width(self) -> int:
+        """How many bits it takes from the low end of an address, or 0 if it takes others."""
+        address = self.application.args[0]
+        parts = (each for each in subterms(self.application.body) if address in each.args)
+        match list(dict.fromkeys(parts)):
+            case [Term(op="lobits", width=width)]:
+                return width
+            case [Term(op="and", args=(_, Term(op="number", value=ones)))] if not ones & ones + 1:
+                return int(ones.bit_length())
+        return 0
 
 
 @dataclass(frozen=True)
