@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from tiler.analysis.aliases import is_read_only
 from tiler.rtl.graph import Procedure
-from tiler.rtl.terms import Term, effect_parts, slot_address, with_args
+from tiler.rtl.terms import Term, effect_parts, leaves, slot_address, with_args
 from tiler.target.backend import Backend
 
 UNDEFINED = 0
@@ -77,7 +77,9 @@ class Machine:
         if op == "memory":
             if operands[0] in numbering.spill_slots:
                 return self.values.get(numbering.spill_slots[operands[0]], GARBAGE)
-            if not is_read_only(numbering.spelled_out(term, operands), numbering.original):
+            # A temporary may be known to point to constants, but the register that replaces it is not.
+            load = numbering.spelled_out(term, operands)
+            if leaves(load, "temp") or not is_read_only(load, numbering.original):
                 operands += (self.memory,)
         return UNDEFINED if UNDEFINED in operands else numbering.number((op, term.width), operands, term)
 
