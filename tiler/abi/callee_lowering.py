@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from tiler.abi.passing import Mover, plus, registers_of
 from tiler.abi.protocol import Protocol, link_units
 from tiler.rtl.graph import NATIVE, C, Procedure, Return, TailCall, Transfer, Value
-from tiler.rtl.terms import INTEGER, Term, effect, frame, goto, memory, number, parallel, pc, temp
+from tiler.rtl.terms import INTEGER, Term, frame, goto, memory, number, temp
 from tiler.rtl.usage import usage
 from tiler.support.diagnostics import error
 from tiler.target.backend import Backend
 from tiler.target.conventions import units
+from tiler.target.shapes import popping_return
 
 
 class Departures:
@@ -44,9 +45,8 @@ class Departures:
         """Return, after the instructions of `sending` have put results in the registers of `results`."""
         popped = self.layout.popped
         if popped and self.pushed:
-            stack = self.conventions.stack_pointer
-            effects = effect(pc(self.word), memory(stack, self.word)), effect(stack, plus(stack, self.pushed + popped))
-            if match := self.backend.recognizer.select(parallel(effects), results):
+            returning = popping_return(self.conventions, self.pushed + popped)
+            if match := self.backend.recognizer.select(returning, results):
                 code += sending
                 return Transfer(match.rtl, units_read=results, leaves_at=-self.pushed)
         code += self._move_return_address(popped)

@@ -17,13 +17,12 @@ from tiler.emit.data import (
     literal_section,
 )
 from tiler.emit.debug_lines import add_lines, file_directives
-from tiler.emit.delay_slots import NOP
 from tiler.emit.directives import Directives
 from tiler.emit.stack_maps import Tables
 from tiler.emit.symbols import Speller, distance_lines, symbol_directives
 from tiler.emit.transfers import jump_label, jump_rtl, transfer_instruction
 from tiler.emit.unwind_tables import add_unwind_tables, unwind_preamble
-from tiler.rtl.graph import Builtin, Procedure, Transfer
+from tiler.rtl.graph import NOP, Builtin, Procedure, Transfer
 from tiler.rtl.terms import Term
 from tiler.rtl.unit import Align, Attributes, DataLabel, Datum, Unit
 from tiler.target.backend import Backend

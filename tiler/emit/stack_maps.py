@@ -6,7 +6,7 @@ has something to add, and one without a record is taken not to expose the variab
 
 from collections.abc import Iterable, Sequence
 
-from tiler.abi.passing import continuation_layout
+from tiler.abi.passing import continuation_layout, plus
 from tiler.rtl.graph import Call, Procedure, Transfer, Value
 from tiler.rtl.terms import Term, number, symbol
 from tiler.rtl.unit import DataLabel, Datum
@@ -72,7 +72,8 @@ class Tables:
     def _site(self, address: str, call: Call, popped: int) -> tuple[Word, ...]:
         unwinds = [(self.landings[label],) for label in call.unwinds_to]
         variables = self._variables([call], call.number or None)
-        return address, popped, *self._array(call.spans), *variables, *self._array(unwinds)
+        left = plus(symbol(address, self.backend.storage.word), -self.backend.conventions.return_offset)
+        return left, popped, *self._array(call.spans), *variables, *self._array(unwinds)
 
     def _landing(self, label: str, calls: list[Call]) -> tuple[Word, ...]:
         """An activation found from a continuation may be at any of the calls that cut to it."""

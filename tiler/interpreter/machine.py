@@ -41,7 +41,7 @@ class MachineExecution(Execution):
             else:
                 self.memory.store(self._stack_argument(where, 0), self.word // 8, bits)
         self._owed = {each: self.registers.read(each) for each in (*self.calling.preserved, self.stack)}
-        end = self.image.address_of(_END)
+        end = self.image.address_of(_END) - self.conventions.return_offset
         if self.link:
             self.registers.write(self.link, end)
         else:
@@ -123,7 +123,7 @@ class MachineExecution(Execution):
             address = self.memory.load(self._move_stack(self.pushed) - self.pushed, self.pushed)
         self.registers.scramble(changeable & ~units(*self.calling.preserved))
         self._deliver(results)
-        return self.image.place_at(address)
+        return self.image.place_at(address + self.conventions.return_offset)
 
     def _end(self) -> Exception:
         for register, bits in self._owed.items():

@@ -14,7 +14,7 @@ from tiler.interpreter.machine import MachineExecution
 from tiler.interpreter.passing import PassingExecution
 from tiler.interpreter.state import Fault
 from tiler.rtl import floats
-from tiler.rtl.graph import Branch, Goto, Passing, Transfer
+from tiler.rtl.graph import NOP, Branch, Goto, Passing, Transfer
 from tiler.rtl.terms import Term, goto, symbol
 from tiler.rtl.unit import Unit
 from tiler.target.backend import Backend
@@ -38,9 +38,9 @@ class Outcome:
         return sum(self.executed.values())
 
     def cost(self, backend: Backend) -> int:
-        """The sum of the described costs. The program must have been tiled, and host routines are free."""
+        """The sum of the described costs. The program must be tiled. Host routines are free, and a nop costs 1."""
         matches = ((backend.recognizer.select(rtl), count) for rtl, count in self.executed.items())
-        return sum(match.cost * count for match, count in matches if match)
+        return self.executed.get(NOP, 0) + sum(match.cost * count for match, count in matches if match)
 
 
 def interpret(

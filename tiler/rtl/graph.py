@@ -24,6 +24,9 @@ Rewrite = Callable[[Term], Term]
 Rename = Callable[[str], str]
 
 
+NOP = make("rtl", 0)
+"""What an empty delay slot holds."""
+
 RESULT_ADDRESS = "result pointer"
 """The kind of the hidden argument that says where a structure is to be returned."""
 QUADRUPLE = "quadruple"

@@ -180,6 +180,8 @@ class Conventions:
     delay_slots: DelaySlots | None = None
     address_tables: bool = False
     """Whether such a distance must stay within one section, so that addresses have to come from a table."""
+    return_offset: int = 0
+    """How far past the address that a call leaves the return goes, in bytes."""
 
     @property
     def roundings(self) -> tuple[Rounding, ...]:

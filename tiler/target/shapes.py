@@ -145,15 +145,27 @@ def _conditions(word: int) -> Shapes:
             yield f"select.{name}", assign(result, apply("select", condition, chosen, other))
 
 
+def _plus(address: Term, offset: int) -> Term:
+    return apply("add", address, number(offset, address.width)) if offset else address
+
+
+def popping_return(conventions: Conventions, size: int) -> Term:
+    """A return to the address on top of the stack, which pops so many bytes."""
+    stack = conventions.stack_pointer
+    target = _plus(memory(stack, stack.width), conventions.return_offset)
+    return parallel([effect(pc(stack.width), target), effect(stack, _plus(stack, size))])
+
+
 def _control(word: int, conventions: Conventions) -> Shapes:
     stack, link = conventions.stack_pointer, conventions.return_address
+    left = _plus(next_address(word), -conventions.return_offset)
     if link is None:
-        below, above = (apply("add", stack, number(step, word)) for step in (-word // 8, word // 8))
-        linking = [effect(memory(below, word), next_address(word)), effect(stack, below)]
-        yield "return", parallel([effect(pc(word), memory(stack, word)), effect(stack, above)])
+        below = _plus(stack, -word // 8)
+        linking = [effect(memory(below, word), left), effect(stack, below)]
+        yield "return", popping_return(conventions, word // 8)
     else:
-        linking = [effect(link, next_address(word))]
-        yield "return", goto(link)
+        linking = [effect(link, left)]
+        yield "return", goto(_plus(link, conventions.return_offset))
     for suffix, target in (("", parameter(TARGET, word)), (".indirect", temp(1, word))):
         yield f"jump{suffix}", goto(target)
         yield f"call{suffix}", parallel([effect(pc(word), target), *linking])
@@ -206,6 +218,9 @@ def _special_registers(word: int, conventions: Conventions) -> Shapes:
             name = special.register.name
             yield f"read.{name}", assign(result, apply("zx", special, width=word) if narrow else special)
             yield f"write.{name}", assign(special, apply("lobits", x, width=special.width) if narrow else x)
+    pointer = conventions.thread_storage and conventions.thread_storage.pointer
+    if pointer and pointer.op == "register" and conventions.bank_of(pointer) is None:
+        yield f"read.{pointer.register.name}", assign(result, pointer)
     for calling in conventions.calling.values():
         count = calling.float_count
         if count and conventions.bank_of(count) is None:
