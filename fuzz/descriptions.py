@@ -45,11 +45,20 @@ class _Machine:
             del instructions[self.random.randrange(len(instructions))]
         if self.chance(0.5):
             self.random.shuffle(instructions)
-        blocks = {"instructions:": instructions, "conventions:": self._conventions()}
+        conventions = list(self._conventions())
+        if self.chance(0.3):
+            instructions = self._delayed(instructions)
+        blocks = {"instructions:": instructions, "conventions:": conventions}
         return (
             "\n".join(head + [line for name, lines in blocks.items() for line in (name, *(f"  {x}" for x in lines))])
             + "\n"
         )
+
+    def _delayed(self, instructions):
+        """Gives delay slots to most jumps, and perhaps to the loads."""
+        slots, late_loads = self.random.choice([1, 1, 2]), self.chance(0.5)
+        delays = [slots * self.chance(0.8) if "goto" in each else late_loads * ('"ld' in each) for each in instructions]
+        return ['"nop" is nothing', *(each + f" delay {n}" * (n > 0) for each, n in zip(instructions, delays))]
 
     def _registers(self):
         count, extra = self.count, self.random.choice([1, 2, 4])

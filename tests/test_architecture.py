@@ -21,7 +21,7 @@ MACHINES = {*TARGETS, "i386", "i686", "amd64", "powerpc", "armv7", "thumb", "ris
 
 # Mnemonics and registers that are also words of C--, of descriptions or of the compiler itself.
 ORDINARY_WORDS = {*OPERATORS, "call", "push", "pop", "flags", "top", "zero", "move", "b", "j"}
-ORDINARY_WORDS |= {"ret", "tail", "slt", "sgt", "nand", "fence"}  # And of LLVM IR.
+ORDINARY_WORDS |= {"ret", "tail", "slt", "sgt", "nand", "fence", "br", "fcmp", "sdiv", "udiv"}  # And of LLVM IR.
 ORDINARY_WORDS |= {"at", "hi"}  # An option of assemblers, and libgcc's name for 16 bits.
 ORDINARY_WORDS |= {"ld"}  # The command.
 

@@ -9,6 +9,7 @@ from fuzz.harness import interpret_text, prepared_unit
 from tests.support.running import TARGETS, backend, run_text
 from tiler.interpreter.run import interpret
 from tiler.pipeline import Compilation
+from tiler.rtl.graph import NOP
 
 EXAMPLES = sorted((Path(__file__).parent.parent / "examples").glob("*.cmm"))
 WITHOUT_C = [each for each in EXAMPLES if not each.with_suffix(".c").exists()]
@@ -46,4 +47,4 @@ def test_simulated(example, target):
         compilation.run_passes(procedure)
     outcome = interpret([unit], compilation.backend)
     assert (outcome.fault, outcome.output, outcome.status) == (None, expected(example), 0)
-    assert all(map(compilation.backend.recognizer.select, outcome.executed))
+    assert all(map(compilation.backend.recognizer.select, outcome.executed.keys() - {NOP}))

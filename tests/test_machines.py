@@ -6,7 +6,7 @@ import pytest
 
 from fuzz import machines
 from tests.support.command import ROOT, rtlgen
-from tests.support.running import mostly_long
+from tests.support.running import backend, mostly_long
 from tests.test_examples import expected
 
 ACCUMULATOR = ROOT / "tests/support/accumulator.rtl"
@@ -36,6 +36,12 @@ def test_missing_hardware_is_made_up_for_unasked():
 def test_an_example_on_an_accumulator(name, level):
     example = ROOT / f"examples/{name}.cmm"
     assert simulated(example, ACCUMULATOR, level) == expected(example).decode()
+
+
+def test_flags_need_no_operators_of_their_own():
+    machine = backend(ROOT / "tests/support/delayed.rtl")
+    assert machine.summary.missing == {}
+    assert [len(machine.tiles[f"branch.{each}"].steps) for each in ("eq", "le", "gtu", "sub_overflows")] == [2] * 4
 
 
 def test_floats_with_no_float_registers(tmp_path):

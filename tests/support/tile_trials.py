@@ -97,6 +97,8 @@ class Trials:
             self._jump(value)
         elif location.op == "pc":
             self._call(value)
+        elif self.conventions.thread_storage and value is self.conventions.thread_storage.pointer:
+            self._thread_pointer(location)
         elif name.startswith(("read.", "write.")):
             self._round_trip_in_register(leaves(specification, "register")[0])
         elif location.op == "register":
@@ -295,6 +297,14 @@ class Trials:
         for fields, _, expected in self._evaluations(pushed, [pushed]):
             if not floats.is_nan(expected, width):
                 self._expect_result(frame, expected, fields, width)
+
+    def _thread_pointer(self, output):
+        """No program can set it, but it is not null."""
+        frame = self._frame()
+        pointer = frame.new_temp(output)
+        frame.expander.write_tile(self.name, {output: pointer})
+        frame.finish(pointer)
+        self._expect(frame, {}, lambda outcome: outcome.field(0, self.word) != 0)
 
     def _round_trip_in_register(self, special):
         """Flip some bits of the register, read it back, and restore it. The result is what changed."""

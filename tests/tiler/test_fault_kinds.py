@@ -23,7 +23,7 @@ def test_frames_and_offsets_beyond_the_immediate_field(target, level):
     formals = ", ".join(f"word a{n}" for n in range(12))
     text = f"""{data}
     big({formals}) {{
-      stackdata {{ align 8; low: word; bits8[200000]; middle: bits64; bytes: bits8[200008]; high: word; }}
+      stackdata {{ align 8; low: word; align 8; bits8[200000]; middle: bits64; bytes: bits8[200008]; high: word; }}
       {loads}
       word[low] = a0; word[high] = a11; bits8[bytes + a1] = 5::bits8; bits16[bytes + 100000] = 6::bits16;
       bits64[middle] = %fadd(1.5::bits64, %i2f64(a2, %round_nearest), %round_nearest);
@@ -31,7 +31,7 @@ def test_frames_and_offsets_beyond_the_immediate_field(target, level):
       if bits8[bytes + 1] == 5::bits8 {{ word[low] = high; }}
       show({total});
       show(word[word[low]]);
-      if bits64[middle] == 3.5::bits64 {{ if bits16[bytes + 100000] == 6::bits16 {{ show(high - low - word_bytes); }} }}
+      if bits64[middle] == 3.5::bits64 {{ if bits16[bytes + 100000] == 6::bits16 {{ show(high - low - 8); }} }}
       jump word[next](a11, a10, a9, a8, a7, a6, a5, a4, a3, a2, a1, a0, a0, a0, a0, a0, a0);
     }}
     section "data" {{ align 8; next: word {{ leaf }}; }}

@@ -12,6 +12,7 @@ from tiler.abi.frame_layout import lay_out_frame
 from tiler.allocate.allocator import allocate
 from tiler.emit.assembly import procedure_text, unit_text
 from tiler.emit.branch_relaxation import relax_branches
+from tiler.emit.delay_slots import pad_delay_slots
 from tiler.rtl.operators import OPTIONAL
 from tiler.rtl.terms import Term, leaves, number, substitute, symbol
 from tiler.select.tiling.instantiation import fold_constants
@@ -55,7 +56,7 @@ def test_every_tile_runs(target, long, tmp_path):
 
     unit, texts = unit_of(trials.procedures), []
     for procedure in unit.procedures:
-        for finish in (apply_conventions, allocate, lay_out_frame, relax_branches):
+        for finish in (apply_conventions, allocate, lay_out_frame, relax_branches, pad_delay_slots):
             finish(procedure, machine)
         texts.append(procedure_text(procedure, machine, unit))
     jobs = [each.job for each in trials.trials]
@@ -67,4 +68,5 @@ def test_optional_tiles_are_found_where_an_instruction_serves(target):
     x86, fused = {"msb", "lsb", "bswap", "fshl", "fshr"}, {"fma.32", "fma.64"}
     extrema = {"fmin.32", "fmin.64", "fmax.32", "fmax.64"}
     wanted = {"x86": x86, "x86_64": x86, "arm": {"clz", "bswap"}, "ppc": {"clz", *fused}, "riscv64": fused | extrema}
+    wanted |= {"aarch64": {"clz", "ctz", "bswap", *fused}, "mips": {"clz", "bswap"}}
     assert {name for name in backend(target).tiles if name.partition(".")[0] in OPTIONAL} == wanted.get(target, set())

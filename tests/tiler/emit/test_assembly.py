@@ -84,7 +84,8 @@ def test_sections_of_any_name_hold_code_or_data(target, tmp_path):
     sections = readelf(program, "--sections")
     assert re.search(r" my\.code .* AX ", sections)
     assert re.search(r" my-data .* WA ", sections)
-    assert re.search(r"GNU_STACK .* RW ", readelf(program, "--segments"))
+    # The C library of MIPS asks for a stack that is executable.
+    assert target == "mips" or re.search(r"GNU_STACK .* RW ", readelf(program, "--segments"))
     assert re.search(r" [1-9]\d* FUNC +GLOBAL .* alone\n", readelf(program, "--syms"))
 
 

@@ -119,7 +119,7 @@ def test_a_two_word_sum_computes_its_low_word_once(target, operator):
     wide = f"bits{2 * machine.storage.word}"
     code = tiled(f"f({wide} x, {wide} y) {{ return (x {operator} y); }}", target)
     # Without flags a borrow comes from a comparison, which leaves no difference behind.
-    is_separate = operator == "-" and not machine.conventions.scratch
+    is_separate = operator == "-" and any(leaves(each, "ltu") for each in machine.tiles["subb"].steps)
     assert len(code) == len(machine.tiles["addc" if operator == "+" else "subb"].steps) + is_separate
 
 
