@@ -1,5 +1,6 @@
 """Choosing an instruction's encoding: the shortest that fits or, where only the linker can tell, the roomiest."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -145,7 +146,8 @@ class Instruction:
         for term, value, operator in reading.symbolic:
             site = site_of(layout, term)
             origin = next((each.origins[term] for each in layout.disjuncts if term in each.origins), None)
-            if self._is_near(value, section) if origin else value.is_number:
+            is_known = self._is_near(value, section) if origin else value.is_number
+            if is_known and not (origin and site and self._is_left_to_linker(site, operator, value)):
                 values = values | {term: (value.offset + (value.plus.address if value.plus else 0)) & mask(word)}
                 continue
             if site is None or (origin and value.minus):
@@ -166,6 +168,14 @@ class Instruction:
             return False
         binding = value.plus.binding
         return not binding or (binding == elf.Binding.GLOBAL and self._sizes[0] < self._sizes[1])
+
+    def _is_left_to_linker(self, site: Site, operator: Term | None, value: Value) -> bool:
+        """As in GNU as, a sequence that the ABI relocates as one is, since a linker may shorten it."""
+        ends = site.layout.boundaries
+        if len({bisect_right(ends, each.start) for each in site.placed}) == 1:
+            return False
+        kind = self._relocator.operand_type(site, operator, value)
+        return bool(kind and not kind.is_private)
 
     def _why_not(self, reading: _Reading, section: Section, address: int) -> str:
         variant = reading.match.form.variant

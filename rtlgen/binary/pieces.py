@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from rtlgen.binary import elf
-from rtlgen.binary.sections import Expression, Refusal, Relocation, Section, Value, evaluate, named, number_of
+from rtlgen.binary.sections import Expression, Refusal, Relocation, Section, Symbol, Value, evaluate, named, number_of
 from rtlgen.encoding.machine_code import MachineCode
 from rtlgen.encoding.relocations import Site, data_signature, plain_operator, size_of, with_addend
-from tiler.rtl.terms import Term, mask, signed
+from tiler.rtl.terms import TRUE, Term, formal, mask, signed
 from tiler.support.diagnostics import Position
 from tiler.target.encodings import RelocationType
 
@@ -55,6 +55,9 @@ class Relocator:
         """
         at, word = at + kind.offset, self.code.storage.word
         addend = value.offset + (start + at - value.minus.address if value.minus else 0)
+        symbol = value.plus
+        if symbol and symbol.section and self._goes_by_section(kind, symbol, symbol.section):
+            symbol, addend = symbol.section.start, addend + symbol.address
         addend = signed(addend & mask(word), word)
         if kind.is_thread_local and value.plus:
             value.plus.type = elf.SymbolType.TLS
@@ -64,10 +67,16 @@ class Relocator:
             if image is None:
                 raise Refusal(f"the relocation for {named(value)} has no room for an offset of {addend}")
             data[at : at + size] = image.to_bytes(size, "little")
-        section.relocations.append(Relocation(start + at, kind.number, value.plus, addend))
+        section.relocations.append(Relocation(start + at, kind.number, symbol, addend))
         if kind.partner:
             number, gap = kind.partner
             section.relocations.append(Relocation(start + at + gap, number, section.label_at(start + at), 0))
+
+    def _goes_by_section(self, kind: RelocationType, symbol: Symbol, section: Section) -> bool:
+        """GNU as puts a local symbol's offset in the section's bytes, if it has a whole word there."""
+        is_plain = not (symbol.binding or kind.is_opaque or section.header.flags & (elf.Flag.MERGE | elf.Flag.TLS))
+        is_whole = kind.operator is formal(0, self.code.storage.word) and kind.fits is TRUE
+        return self.code.encodings.settings.implicit_addends and is_plain and is_whole
 
 
 def check_difference(value: Value, section: Section) -> None:

@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple, Protocol, TypeAlias
 
 from rtlgen.binary import elf
@@ -75,6 +76,10 @@ class Section:
         symbol = symbol or Symbol("")
         symbol.section, symbol.fragment, symbol.offset = self, self.fragments[-1], len(self.fragments[-1].data)
         return symbol
+
+    @cached_property
+    def start(self) -> "Symbol":
+        return self.label_at(0)
 
     def label_at(self, address: int) -> "Symbol":
         return Symbol("", self, self.fragments[0], address)
