@@ -4,6 +4,7 @@ import hashlib
 import os
 import shutil
 import subprocess
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, cached_property, partial
 from pathlib import Path
@@ -79,30 +80,17 @@ class CLibrary:
             data = write_elf(self._assembler.assemble(assembly, member.name))
         except InputError as failure:
             position, message, _ = failure.diagnostics[0]
-            line = (
-                f"\n  {position.text.strip()}"
-                if position and position.file == member.name and member is not _ENTRY
-                else ""
-            )
-            return Diagnostic(
-                None, f"cannot compile the C library's `{symbols[member]}` for {backend.name}: {message}{line}"
-            )
+            if position and position.file == member.name and member is not _ENTRY:
+                message += f"\n  {position.text.strip()}"
+            return Diagnostic(None, f"cannot compile the C library's `{symbols[member]}` for {backend.name}: {message}")
         self._store.record(_key(member), data.hex())
         return data
 
     def _ir(self, member: Member) -> str:
         is_short = self._backend.storage.word == 16
-        words = [
-            *self._clang,
-            *sources.member_flags(member),
-            "-Oz" if is_short else "-Os",
-            "-S",
-            "-emit-llvm",
-            "-o",
-            "-",
-        ]
-        text = sources.with_short_int(member.path) if is_short and member.source.startswith("compiler_rt/") else None
-        words += ["-x", "c", "-" if text else str(member.path)]
+        text = sources.mended(member.path, is_short) if member.source.startswith("compiler_rt/") else None
+        words = [*self._clang, *sources.member_flags(member), "-Oz" if is_short else "-Os", "-S", "-emit-llvm"]
+        words += ["-o", "-", "-x", "c", "-" if text else str(member.path)]
         finished = run_process(words, text.encode() if text else None, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
         if finished.returncode:
             raise error(None, f"clang failed:\n{finished.stderr.decode(errors='replace').rstrip()}")
@@ -114,13 +102,8 @@ def _key(member: Member) -> str:
 
 
 def _size(member: Member) -> int:
-    return (
-        0
-        if member is _ENTRY
-        else (sources.folder_of("picolibc") / "libc/tinystdio/vfprintf.c" if member is INTEGER_PRINTF else member.path)
-        .stat()
-        .st_size
-    )
+    """A guess at the work. Each `printf` is a short file that includes a long one."""
+    return 0 if member is _ENTRY else sys.maxsize if "printf" in member.source else member.path.stat().st_size
 
 
 @cache

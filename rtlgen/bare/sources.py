@@ -19,6 +19,7 @@ _PACKAGES = {"picolibc": "newlib", "compiler_rt": "lib/builtins"}
 _SYSTEM_MACROS = ("linux", "__linux", "__linux__", "__gnu_linux__", "unix", "__unix", "__unix__")
 _INTEGER_OPERATORS = ("mul", "quot", "rem", "divu", "modu")
 
+_MISSPELLING = (r"\bfb\.u\.(high|low)\b", r"fb.u.s.\1")
 _LONG_FOR_INT = (
     (r"typedef +int si_int", "typedef long si_int"),
     (r"typedef unsigned su_int", "typedef unsigned long su_int"),
@@ -94,14 +95,15 @@ def member_flags(member: Member) -> list[str]:
         "-D_LIBC",
         *member.macros,
     ]
+    flags.append("-D__SOFT_FP__")  # Or else some conversions would be done by others, or by themselves.
     if member.source.startswith("compiler_rt/") and "tf" in member.path.stem:
         flags += ["-fforce-enable-int128", "-DCRT_HAS_128BIT"]  # For a long double of 128 bits, with a word of 32.
     # With the last, compiler-rt would give its routines names and a calling convention that no description asks for.
     return [*flags, *(f"-idirafter{each}" for each in folders), "-include", "picolibc.h", "-U__ARM_EABI__"]
 
 
-def with_short_int(path: Path) -> str:
-    """A source of compiler-rt, mended. It has its own headers in line, since they need the same edits."""
+def mended(path: Path, has_short_int: bool) -> str:
+    """A source of compiler-rt. It has its own headers in line, since they need the same edits."""
 
     def text_of(file: Path) -> str:
         def included(line: re.Match[str]) -> str:
@@ -110,6 +112,6 @@ def with_short_int(path: Path) -> str:
         return re.sub(r'(?m)^# *include "(.*)"', included, file.read_text(encoding="utf-8"))
 
     text = text_of(path)
-    for old, new in _LONG_FOR_INT:
+    for old, new in (_MISSPELLING, *_LONG_FOR_INT * has_short_int):
         text = re.sub(old, new, text)
     return text

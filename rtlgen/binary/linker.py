@@ -94,8 +94,9 @@ class _Layout:
             self._require_room(memory.rom, source + at - provided["__data_start"])
         at = self._place_kind(".bss", kinds[".bss"], at)
         self._place_stack(at)
-        for name in dict.fromkeys(each.name for each in self._resolution.owners if each.name.startswith(".debug")):
-            self._place(name, [e for e in self._resolution.owners if e.name == name and e not in self._places], 0)
+        tables = [e for e in self._resolution.owners if e.name.startswith(".debug") and not e.flags & Flag.ALLOC]
+        for name in dict.fromkeys(each.name for each in tables):
+            self._place(name, [each for each in tables if each.name == name], 0)
 
     def _place_kind(self, kind: str, sections: Sequence[Section], at: int) -> int:
         """Start-up code copies and clears whole words."""

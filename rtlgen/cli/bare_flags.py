@@ -3,6 +3,7 @@
 import argparse
 import re
 
+from rtlgen.bare.variadic import with_variadic_arguments_on_stack
 from tiler.pipeline import Compilation
 from tiler.target.backend import Backend
 from tiler.target.board import Board
@@ -67,5 +68,6 @@ def _is_bare(arguments: argparse.Namespace, backend: Backend) -> bool:
 def choose_platform(arguments: argparse.Namespace, compilation: Compilation) -> None:
     """Only a debugger would read a bare program's unwind tables."""
     if _is_bare(arguments, compilation.backend):
+        compilation.backend = with_variadic_arguments_on_stack(compilation.backend)
         compilation.is_bare, compilation.independence = True, ""
         compilation.unwind_tables &= compilation.debug

@@ -2,6 +2,7 @@
 
 #include <stdbool.h>
 #include <stdint.h>
+#include <string.h>
 
 /* The names are built into clang, so only the assembler may see them. */
 #define DEFINE(result, name, parameters) \
@@ -35,5 +36,18 @@ ALL(uint8_t, 1)
 ALL(uint16_t, 2)
 ALL(uint32_t, 4)
 ALL(uint64_t, 8)
+
+/* For other sizes, and for what is not aligned. */
+DEFINE(void, __atomic_load, (size_t size, void *place, void *old, int order)) { memcpy(old, place, size); }
+DEFINE(void, __atomic_store, (size_t size, void *place, void *x, int order)) { memcpy(place, x, size); }
+
+DEFINE(void, __atomic_exchange, (size_t size, char *place, char *x, char *old, int order)) {
+    for (char held; size--; *place++ = *x++, *old++ = held) held = *place;
+}
+
+DEFINE(bool, __atomic_compare_exchange, (size_t size, void *place, void *expected, void *x, int success, int failure)) {
+    if (memcmp(place, expected, size) == 0) return memcpy(place, x, size), true;
+    return memcpy(expected, place, size), false;
+}
 
 DEFINE(void, __sync_synchronize, (void)) {}

@@ -33,9 +33,12 @@ static void note(int which, uint64_t bits) { sums[which] = (sums[which] << 5 | s
         note(3, (x < y) + 2 * (x == y) + 4 * (x >= y)); \
         note_##Float(4, (volatile Other){x}); \
         if (x > -1e9f && x < 1e9f) note(5, (int32_t)x), note(5, (int64_t)x); \
+        if (x > 0 && x < 1e9f) note(5, (uint32_t)x), note(5, (uint64_t)(x * 1e10f)); \
         int32_t whole = draw(); \
         note_##Float(6, whole >> (seed & 31)); \
         note_##Float(6, (int64_t)((uint64_t)whole << (seed & 31))); \
+        note_##Float(6, seed); \
+        note_##Float(6, (uint64_t)seed << 32 | (uint32_t)whole); \
     }
 
 TRIALS(float, uint32_t, 23, double)

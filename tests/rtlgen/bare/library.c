@@ -44,6 +44,9 @@ int main(void) {
     int outcome = attempt();
     printf("\n%s %d %ld %d %d %d\n", line, (int)strlen(line), strtol(strchr(line, '|') + 1, NULL, 16), outcome, kept, other);
 
+    printf("%d %lld %ld\n", 1, 2LL << 40, 70000L);
+    fflush(NULL);
+
     int lines = 0;
     while (fgets(line, sizeof line, stdin)) fprintf(stdout, "%d: %s", ++lines, line);
     return 40 + lines;

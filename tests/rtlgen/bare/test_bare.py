@@ -14,7 +14,7 @@ from tests.support.running import mostly_long
 from tests.test_examples import expected
 
 HERE = Path(__file__).parent
-MACHINES = ["tiny", *ENCODED]
+MACHINES = ["tiny", "bytewise", "pipelined", *ENCODED]
 HELLO = '#include <stdio.h>\nint main(int n, char **words) { printf("%d %s\\n", n, words[n - 1]); return 3; }\n'
 
 
@@ -42,7 +42,27 @@ def test_a_program_prints_what_it_does_on_this_computer(machine, name, tmp_path)
     source = HERE / f"{name}.c"
     subprocess.run(["cc", "-w", "-ffp-contract=off", source, "-lm", "-o", tmp_path / "host"], check=True)
     host = subprocess.run([tmp_path / "host"], input="one\ntwo", capture_output=True, text=True, check=False)
-    assert told(bare("run", machine, "--bare", "--verify", source, stdin="one\ntwo")) == told(host)
+    memories = ["--rom=0:62K", "--ram=62K:1792", "--stack=1K"] * (machine == "tiny")
+    assert told(bare("run", machine, "--bare", "--verify", *memories, source, stdin="one\ntwo")) == told(host)
+
+
+@pytest.mark.parametrize(
+    ("machine", "name"),
+    mostly_long(
+        [(each, name) for each in MACHINES[1:] for name in ("arithmetic", "frames", "structures", "symbols")],
+        ("pipelined", "structures"),
+    ),
+)
+def test_the_programs_of_the_front_end(machine, name):
+    source = ROOT / f"tests/tiler/llvm/programs/{name}.c"
+    result = bare("run", machine, "--bare", "--verify", source)
+    assert (result.returncode, result.stdout) == (0, source.with_suffix(".out").read_text()), result.stderr
+
+
+def test_a_heap_may_have_most_of_the_addresses(folder):
+    (folder / "a.c").write_text("""#include <stdlib.h>
+        int main(void) { int n = 0; for (void *volatile p; (p = malloc(10000));) n++; return n; }""")
+    assert told(bare("run", "tiny", "a.c", "--rom=0:4K", "--ram=4K:56K", "--stack=1K")) == (5, "", "")
 
 
 @pytest.mark.parametrize("image", ["a.elf", "a.hex", "a.bin", "a.mem"])

@@ -10,6 +10,7 @@ from rtlgen.binary import elf
 from rtlgen.binary.assembler import Assembler
 from rtlgen.binary.disassembler import disassemble
 from rtlgen.binary.relocating import relocate
+from tests.support.damage import ROUNDS, damaged, mutated
 from tests.support.descriptions import SHIPPED
 from tests.support.encodings import ENCODED, MANUAL, TOY, code_of
 from tiler.support.diagnostics import InputError
@@ -52,7 +53,6 @@ ODDITIES = (
     """. , ( ) - + * / << : ; = " ' \\ # @ % { } /* f w 1b 1f 2: 0 -1 64 0x7fffffffffffffff 1<<31 é ² \0 \udc80"""
 )
 WORDS = [*DIRECTIVES, *ODDITIES.split(), '""']
-ROUNDS = [60, pytest.param(1500, marks=pytest.mark.long)]
 MACHINES = [pytest.param(TOY, id="toy"), *ENCODED]
 
 
@@ -68,14 +68,6 @@ def sample(code, random):
             }
             lines.append(code.text(instruction, labels))
     return "\n".join(lines)
-
-
-def mutated(text, random, words):
-    pieces = re.findall(r"[\w.]+|\W", text)
-    for _ in range(random.randint(1, 3)):
-        at = random.randrange(len(pieces))
-        pieces[at : at + random.randint(0, 2)] = [random.choice(random.choice((words, pieces)))] * random.randint(0, 1)
-    return "".join(pieces)
 
 
 @pytest.mark.parametrize("rounds", ROUNDS)
@@ -100,11 +92,8 @@ def test_mutated_objects(target, rounds):
     code, random, read = code_of(target), Random(4), 0
     original = elf.write_elf(Assembler(code).assemble(sample(code, random), "a.s"))
     for _ in range(rounds):
-        data = bytearray(original[: random.randrange(len(original))] if random.random() < 0.05 else original)
-        for _ in range(random.randint(1, 6) * bool(data)):
-            data[random.randrange(len(data))] = random.choice((0, 1, 2, 8, 255, random.getrandbits(8)))
         with suppress(InputError):
-            file = elf.read_elf(bytes(data), "a.o")
+            file = elf.read_elf(damaged(original, random), "a.o")
             disassemble(code, file).encode("utf-8", "surrogateescape")
             read += 1
             for section in file.sections:

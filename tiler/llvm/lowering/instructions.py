@@ -149,6 +149,12 @@ def _call(emitter: Emitter, module: Module, call: syntax.Call, operands: Operand
     if isinstance(name, str) and name.startswith("@llvm."):
         return lower_intrinsic(emitter, call, name, operands)
     groups = list(map(emitter.passed, (of for of, _ in call.operands), operands, call.passing))
+    if call.fixed_arguments is not None and not emitter.backend.conventions.c.triple:
+        # Under a borrowed triple, `va_arg` fetches the address of a structure.
+        for index, passing in list(enumerate(call.passing))[call.fixed_arguments :]:
+            if passing.by_value and call.operands[index][0] is POINTER:
+                copy = memory.own_copy(emitter, passing.by_value, operands[index][0], passing.alignment)
+                groups[index] = emitter.passed(POINTER, [copy], syntax.Passing())
     arguments: tuple[Value, ...] = tuple(value for group in groups for value in group)
     fixed = None if call.fixed_arguments is None else sum(map(len, groups[: call.fixed_arguments]))
     callee = emitter.builder.value(operands[-1][0])
