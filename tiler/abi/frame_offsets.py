@@ -10,6 +10,7 @@ from tiler.rtl.graph import Procedure
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import (
+    FLOAT,
     INTEGER,
     Term,
     assign,
@@ -171,7 +172,8 @@ class Fitter:
                 return None
             places = {self.frame: self.stack, slots[0]: number(self.conventions.linkage_area, self.word)}
             code = [simplify(substitute(each, places)) for each in code]
-        return scavenge(code, rtl, self.spare(live), live, self.backend)
+        floats = [each for each in self.conventions.allocatable[FLOAT] if not units(each) & live]
+        return scavenge(code, rtl, self.spare(live) + floats, live, self.backend)
 
     def _borrowing(self, rtl: Term, live: int, attempt: _Attempt, nested: bool = False) -> list[Term] | None:
         """If need be, free some registers. They are kept below the frame, because no slot is sure to be in reach."""
