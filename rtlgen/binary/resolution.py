@@ -56,6 +56,9 @@ def read_object(code: MachineCode, data: bytes, name: str) -> Object:
     if file.entry is not None:
         raise error(None, f"{name} is already linked, so it cannot be linked again")
     require_machine(code, file, name)
+    relocations = (each for section in file.sections for each in section.relocations)
+    if not code.encodings.settings.implicit_addends and any(each.addend is None for each in relocations):
+        raise error(None, f"{name} has implicit addends, and {code.name} does not; assemble it with `rtlgen as`")
     return Object(name, file)
 
 

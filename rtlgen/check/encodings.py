@@ -137,9 +137,12 @@ class _CaseMaker:
         size = min(farthest, 1 << self._random.randint(1, farthest.bit_length() + 1))
         return step * ((farthest, -farthest, 0)[turn] if turn < 3 else self._random.randint(-size, size))
 
-    def _takes_symbol(self, variant: Variant, operand: ConstantOperand) -> bool:
+    def _is_opaque(self, variant: Variant, operand: ConstantOperand) -> bool:
         site = site_of(variant.layouts[0], operand.term) if operand.is_label else None
-        if site and (kind := self._relocator.operand_type(site, None, Value(0))) and kind.is_opaque:
+        return bool(site and (kind := self._relocator.operand_type(site, None, Value(0))) and kind.is_opaque)
+
+    def _takes_symbol(self, variant: Variant, operand: ConstantOperand) -> bool:
+        if self._is_opaque(variant, operand):
             return True
         # An assembler may lengthen a short branch to a symbol that it does not know.
         is_short = operand.is_label and (operand.reach or _FARTHEST) < 1 << 14
@@ -153,7 +156,8 @@ class _CaseMaker:
         for term, operand in variant.operands.items():
             if isinstance(operand, ConstantOperand) and self._takes_symbol(variant, operand):
                 self._symbols += 1
-                name, addend = f"symbol_{self._symbols}", self._code.alignment * self._random.randint(-9, 9)
+                steps = 0 if self._is_opaque(variant, operand) else self._random.randint(-9, 9)
+                name, addend = f"symbol_{self._symbols}", self._code.alignment * steps
                 template = templates.get(self._random.choice(operand.relocations))
                 text = f"{name}{addend:+}"
                 texts[term] = (

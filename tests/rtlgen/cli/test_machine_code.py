@@ -1,5 +1,6 @@
 import json
 import lzma
+import subprocess
 
 import pytest
 
@@ -49,3 +50,11 @@ def test_a_back_end_with_no_encodings_cannot_assemble(tmp_path):
 @pytest.mark.parametrize("target", ENCODED)
 def test_every_shipped_instruction_is_encoded(target):
     assert json.loads(rtlgen("build", target, "--json").stdout)["unencoded"] == []
+
+
+def test_an_object_whose_addends_would_be_misread_is_not_linked(tmp_path):
+    """GNU as splits the addend of an address between two relocations."""
+    (tmp_path / "a.s").write_text(".globl _start\n_start: lui $v0, %hi(x)\naddiu $v0, $v0, %lo(x)\n.data\nx:\n")
+    subprocess.run(["mips-linux-gnu-as", "a.s", "-o", "a.o"], cwd=tmp_path, check=True)
+    result = rtlgen("ld", "a.o", "--target", "mips", "-o", "a.elf", cwd=tmp_path)
+    assert (result.returncode, "a.o has implicit addends" in result.stderr) == (1, True)
