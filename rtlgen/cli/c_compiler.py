@@ -31,8 +31,9 @@ class CCompiler:
             return self.tool([*clang_command(self.backend), *words], stdout)
         from rtlgen.bare.sources import header_flags
 
-        # The user's own folders of system headers come first.
-        return self.tool([*clang_command(self.backend, is_hosted=False), *words, *header_flags(self.backend)], stdout)
+        # The user's own folders come first. The system's is last, for the libraries that are only headers.
+        headers = [*header_flags(self.backend), "-idirafter/usr/include"]
+        return self.tool([*clang_command(self.backend, is_hosted=False), *words, *headers], stdout)
 
     def tool(self, command: Sequence[str], stdout: int | None = None) -> bytes:
         if self.flags.is_verbose:
