@@ -98,8 +98,7 @@ def member_flags(member: Member) -> list[str]:
     flags.append("-D__SOFT_FP__")  # Or else some conversions would be done by others, or by themselves.
     if member.source.startswith("compiler_rt/") and "tf" in member.path.stem:
         flags += ["-fforce-enable-int128", "-DCRT_HAS_128BIT"]  # For a long double of 128 bits, with a word of 32.
-    # With the last, compiler-rt would give its routines names and a calling convention that no description asks for.
-    return [*flags, *(f"-idirafter{each}" for each in folders), "-include", "picolibc.h", "-U__ARM_EABI__"]
+    return [*flags, *(f"-idirafter{each}" for each in folders), "-include", "picolibc.h"]
 
 
 def mended(path: Path, has_short_int: bool) -> str:

@@ -65,3 +65,10 @@
 #define _HAVE_LONG_DOUBLE
 #define _HAVE_NO_BUILTIN_ATTRIBUTE
 #define _HAVE_WEAK_ATTRIBUTE
+
+/* With the first, the library would use inline assembly. With the second, compiler-rt would give its routines names and
+ * a calling convention that no description asks for. */
+#ifdef _LIBC
+#undef __riscv_flen
+#undef __ARM_EABI__
+#endif
