@@ -11,7 +11,7 @@ from tiler.abi.placement import round_up
 from tiler.abi.protocol import Protocol, link_units
 from tiler.rtl import floats
 from tiler.rtl.graph import C, Procedure, Value
-from tiler.rtl.terms import Term, memory, symbol, temp
+from tiler.rtl.terms import Term, assign, memory, symbol, temp
 from tiler.target.backend import Backend
 from tiler.target.conventions import units
 
@@ -64,17 +64,26 @@ def _set_stack(fitter: Fitter, backend: Backend) -> list[Term]:
     return fitter.set(conventions.stack_pointer, plus(symbol("__stack", word), -below), 0)
 
 
+def _move(fitter: Fitter, target: Term, source: Term, place: Term, live: int) -> list[Term]:
+    """`place` is the side in the buffer. Its address goes in a register first, as no tile does for a float."""
+    for scratch in fitter.spare(live):
+        sides = (memory(scratch, place.width) if each is place else each for each in (target, source))
+        if last := fitter.one(assign(*sides), live):
+            return fitter.set(scratch, place.args[0], live) + last
+    return fitter.set(target, source, live)
+
+
 def _save(fitter: Fitter, backend: Backend) -> list[Term]:
     protocol = Protocol(backend, C)
     (argument,) = protocol.arguments([Value(temp(0, backend.storage.word))]).places
     live = protocol.preserved | link_units(backend) | units(*argument.registers)
-    return [step for each, place in _places(backend) for step in fitter.set(place, each, live)]
+    return [step for each, place in _places(backend) for step in _move(fitter, place, each, place, live)]
 
 
 def _restore(fitter: Fitter, backend: Backend) -> list[Term]:
     code, live = [], 0
     for each, place in reversed(_places(backend)):
-        code += fitter.set(each, place, live)
+        code += _move(fitter, each, place, place, live)
         live |= units(each) if each.op == "register" else 0
     return code
 
