@@ -1,6 +1,6 @@
 """Writing the C function that runs one variant of an instruction, from its described meaning. See handlers.h."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from rtlgen.encoding.layouts import Variant
 from rtlgen.simulate.processor import DIVISIONS, held_back
@@ -64,6 +64,8 @@ _FLOATS = {
     "fmax": "{a} > {b} ? {x} : {b} > {a} ? {y} : {a} == {b} ? {x} & {y} : (bad = true)",
 }  # fmt: skip
 
+_OPERAND, _PROCEED = "o->operands[{}]", "return proceed(s, o, cells, fuel - 1);"
+
 _TEXT = private_op("text")
 """A leaf whose name is an expression in C."""
 
@@ -85,6 +87,17 @@ def handler_body(variant: Variant, storage: Storage, delay: int) -> str | None:
         return None
 
 
+def fused_body(instructions: Sequence[tuple[str, Sequence[int]]], first: str) -> str:
+    """Runs neighbours, each given as its handler's body and its operands. `first` is the handler of the first alone."""
+    lines = [f"if (RARELY(fuel < {len(instructions)})) return {first}(s, o, cells, fuel);"]
+    for body, operands in instructions:
+        for index, value in enumerate(operands):
+            body = body.replace(_OPERAND.format(index), _literal(value))
+        lines.append("{\n" + body.replace(_PROCEED, "if (HAS_DELAYS && s->waiting) " + _PROCEED) + "}")
+        lines.append("o++, fuel--;")
+    return "".join(f"{each}\n" for each in (*lines, "return enter(s, o, cells, fuel);"))
+
+
 def _type(width: int) -> str:
     if width > 2 * CELL_BITS:
         raise _Unsupported
@@ -101,7 +114,7 @@ class _Writer:
 
     def __init__(self, variant: Variant, storage: Storage) -> None:
         self._variant, self._storage, self._cells = variant, storage, cell_numbers(storage)
-        self._operands = {term: f"o->operands[{index}]" for index, term in enumerate(operand_order(variant))}
+        self._operands = {term: _OPERAND.format(index) for index, term in enumerate(operand_order(variant))}
         self._lines = ["bool bad = false;"]
         self._names: dict[Term, str] = {}
 
@@ -130,7 +143,7 @@ class _Writer:
         yield from ["bad |= HAS_DELAYS && s->waiting;"] * bool(jumps)
         yield from [f"bad |= s->waiting + {len(changes)} > PENDING;"] * bool(held)
         yield from ("if (RARELY(bad)) return stop(s, 0, o->pc, fuel);", *changes, "o->runs++;", *jumps)
-        yield "return proceed(s, o, cells, fuel - 1);"
+        yield _PROCEED
 
     def _store(self, location: Term, value: Term, guard: Term, is_only: bool) -> str:
         if location.width > CELL_BITS:

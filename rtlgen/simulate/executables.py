@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import BinaryIO, NamedTuple
 
@@ -20,9 +21,13 @@ from tiler.support.diagnostics import Diagnostic, error
 from tiler.target.board import Board
 
 PATIENCE = 20_000
-"""So many steps in Python are worth a call of the C compiler."""
-_STEPS_A_CALL = 20_000_000
+"""So many steps in Python are worth a call of the C compiler. The next two are multiples of it."""
+_STEPS_A_CALL = 1000
 """Between calls of compiled code, output is shown and signals are heard."""
+_HOT = 25
+"""So many runs of a block are worth compiling it."""
+_FIRST_FUSION = 200
+"""The run must be this many times longer still."""
 
 
 class Program(NamedTuple):
@@ -96,10 +101,16 @@ class Simulation:
 
     def _run_quickly(self, limit: int, patience: int) -> None:
         processor, handlers = self.processor, Handlers(self._code)
-        threaded, slow_steps, looked_at = ThreadedCode(processor, handlers) if handlers.libraries else None, 0, 0
+        threaded = ThreadedCode(processor, handlers) if handlers.libraries else None
+        slow_steps, looked_at, hot = 0, 0, _HOT * patience
+        fusing_time = _FIRST_FUSION * hot
         try:
             while (left := limit - processor.steps) > 0:
-                if threaded and not processor.pending and not threaded.run(min(left, _STEPS_A_CALL)):
+                if threaded and processor.steps >= fusing_time:
+                    fusing_time = 2 * processor.steps
+                    with suppress(NoCompiler):
+                        threaded.fuse(hot)
+                if threaded and not processor.pending and not threaded.run(min(left, _STEPS_A_CALL * patience)):
                     continue
                 processor.step()
                 slow_steps += 1
@@ -111,7 +122,7 @@ class Simulation:
                             threaded.flush()
                     except NoCompiler as reason:
                         _note(f"simulating in Python, which is a thousand times slower, since {reason}")
-                        patience = 0
+                        slow_steps = patience  # And so never again.
         finally:
             if threaded:
                 threaded.flush()

@@ -49,7 +49,7 @@ struct State {
     Op *buckets[BUCKETS];
 };
 
-#define HANDLER(name) u64 name(State *s, Op *o, u64 *cells, u64 fuel)
+#define HANDLER(name) u64 name(State *restrict s, Op *o, u64 *restrict cells, u64 fuel)
 
 INLINE u64 stop(State *s, Op *o, u64 pc, u64 fuel) { return s->op = o, s->pc = pc, fuel; }
 

@@ -9,14 +9,14 @@ import os
 import shlex
 import shutil
 import subprocess
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from rtlgen.encoding.layouts import Variant
 from rtlgen.encoding.machine_code import MachineCode
-from rtlgen.simulate.c_source import MOST_OPERANDS, handler_body
+from rtlgen.simulate.c_source import MOST_OPERANDS, fused_body, handler_body
 from tiler.support.cache import cache_folder, store
 from tiler.support.diagnostics import InputError
 from tiler.support.processes import run_process
@@ -100,11 +100,19 @@ class Handlers:
         if len(everything) <= _FEW_VARIANTS:
             wanted = [each for each in everything if not self.address(each)]
         bodies = dict.fromkeys(body for each in wanted if (body := self._body(each)))
-        self._compile(self._header + "".join(f"\nHANDLER({_name(each)}) {{\n{each}}}\n" for each in bodies))
+        self._compile(bodies, is_kept=True)
         self._addresses.clear()
         return True
 
-    def _compile(self, source: str) -> None:
+    def fuse(self, blocks: Sequence[Sequence[tuple[Variant, Sequence[int]]]]) -> list[int | None]:
+        """A handler for each block of instructions that have handlers, given with their operands. Raises NoCompiler."""
+        parts = [[(self._body(variant) or "", operands) for variant, operands in block] for block in blocks]
+        bodies = [fused_body(each, _name(each[0][0])) for each in parts]
+        self._compile(dict.fromkeys([*(each[0][0] for each in parts), *bodies]), is_kept=False)
+        return [self.named(_name(each)) for each in bodies]
+
+    def _compile(self, bodies: Iterable[str], is_kept: bool) -> None:
+        source = self._header + "".join(f"\nHANDLER({_name(each)}) {{\n{each}}}\n" for each in bodies)
         with TemporaryDirectory(prefix="rtlgen-") as folder:
             command, output = _host_compiler(), Path(folder) / "handlers.so"
             words = [*command, *_FLAGS, "-x", "c", "-", "-o", str(output), "-lm"]
@@ -114,7 +122,9 @@ class Handlers:
                     said = finished.stdout.decode(errors="replace").strip().partition("\n")[0]
                     raise NoCompiler(f"{command[0]} failed" + f" ({said})" * bool(said))
                 data = output.read_bytes()
-                store(kept := self._folder / f"{_digest(data)}.so", data)
+                kept = self._folder / f"{_digest(data)}.so"
+                if is_kept:
+                    store(kept, data)
                 self.libraries.append(ctypes.CDLL(str(kept if kept.is_file() else output)))
             except InputError as failure:
                 raise NoCompiler(failure.diagnostics[0].message) from None

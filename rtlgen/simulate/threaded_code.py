@@ -1,7 +1,9 @@
 """Running a processor quickly, as threaded code: arrays of decoded instructions, each with its compiled handler."""
 
 import ctypes
+from collections.abc import Iterator
 from contextlib import suppress
+from itertools import pairwise
 
 from rtlgen.simulate.c_source import operand_order
 from rtlgen.simulate.handlers import BUCKETS, PC_CELL, Handlers, Op, State, Window
@@ -25,6 +27,8 @@ class ThreadedCode:
         self._in_python, self._elsewhere = handlers.named("leave_to_python"), handlers.named("continue_elsewhere")
         self._nowhere = Op(self._in_python, pc=mask(64))
         self._ops: dict[int, tuple[Op, Decoded]] = {}
+        self._unfused: list[list[tuple[Op, Decoded]]] = []
+        """Blocks of neighbours."""
         self._bases = {
             each: ctypes.addressof(ctypes.c_char.from_buffer(data)) for each, data in self._bus.memories.items()
         }
@@ -39,6 +43,7 @@ class ThreadedCode:
         for op, decoded in self._ops.values():
             decoded.runs += op.runs
         self._ops.clear()
+        self._unfused.clear()
         ctypes.memset(self._state.buckets, 0, ctypes.sizeof(self._state.buckets))
 
     def run(self, fuel: int) -> bool:
@@ -58,6 +63,26 @@ class ThreadedCode:
         if state.waiting:
             self._hand_over_pending()
         return left > 0 and state.pc in self._ops
+
+    def fuse(self, least_runs: int) -> None:
+        """Gives each block that has run so often one handler, with its operands as constants. Raises NoCompiler."""
+        blocks = [each for block in self._unfused for each in self._split(block, least_runs)]
+        hot = [each for each in blocks if len(each) > 1 and each[0][0].runs >= least_runs]
+        self._unfused = [each for each in blocks if len(each) > 1 and each[0][0].runs < least_runs]
+        if hot:
+            parts = [[(decoded.instruction.layout.variant, op.operands[:]) for op, decoded in each] for each in hot]
+            for block, handler in zip(hot, self._handlers.fuse(parts)):
+                block[0][0].run = handler
+
+    def _split(self, block: list[tuple[Op, Decoded]], least_runs: int) -> Iterator[list[tuple[Op, Decoded]]]:
+        """Where control often enters, where it has mostly left, and around what only Python runs."""
+        start = 0
+        for index, ((before, _), (op, _)) in enumerate(pairwise(block), 1):
+            is_entered, is_left = op.runs - before.runs > least_runs // 4, 8 * op.runs < block[start][0].runs
+            if is_entered or is_left or self._in_python in (before.run, op.run):
+                yield block[start:index]
+                start = index
+        yield block[start:]
 
     def _hand_over_pending(self) -> None:
         processor, state = self._processor, self._state
@@ -103,6 +128,7 @@ class ThreadedCode:
                 ]
                 op.operands[: len(values)] = values
             self._ops[instruction.address] = op, decoded
+        self._unfused.append([self._ops[each.instruction.address] for each in run])
 
 
 def _always_jumps(decoded: Decoded) -> bool:

@@ -73,6 +73,23 @@ def test_code_that_changes_itself(patience):
     assert simulate(text + EXIT, patience=patience)[0].status == 1 + 2 + 3 + 4
 
 
+@pytest.mark.parametrize("limit", [7777, 100_000])
+def test_fused_blocks_count_and_stop_exactly(limit, monkeypatch):
+    """The loop prints, branches both ways, and at last loads from where there is no memory."""
+    text = """
+        lui r1, 0x80; lui r5, 0xff; li r0, 0; li r3, 0
+        1: addi r0, r0, 1; shli r2, r0, 12; bne r2, r3, 2f
+        stb r0, 0(r5); addi r1, r1, 1
+        2: ldb r4, 0(r1); xor r4, r4, r0; stb r4, 0(r1); jmp 1b
+    """
+    fused, fuse = [], Handlers.fuse
+    monkeypatch.setattr(Handlers, "fuse", lambda self, blocks: fused.extend(blocks) or fuse(self, blocks))
+    (quick, printed), (slow, expected) = (simulate(text, board=SPLIT, limit=limit, patience=n) for n in (1, PATIENCE))
+    assert fused
+    assert (quick.fault, quick.steps, printed) == (slow.fault, slow.steps, expected)
+    assert [each.runs for each in quick.executed] == [each.runs for each in slow.executed]
+
+
 def random_instruction(code, layout, random):
     data = (layout.bits | random.getrandbits(8 * layout.size) & ~layout.mask).to_bytes(layout.size, "little")
     found = code.decode(data, 0x100, needs_meaning=True)
