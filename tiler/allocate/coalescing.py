@@ -7,6 +7,7 @@ was, and when neither is possible the cheapest node is removed in the hope that 
 
 from collections.abc import Callable
 from heapq import heapify, heappop, heappush
+from itertools import chain
 from math import inf
 
 from tiler.allocate.interference import Graph
@@ -191,9 +192,11 @@ class Reduction:
             return slack[partner] > 0 or not _WORTH_KEEPING_APART * weight < self.cost(node) < inf
         if len(theirs) > _MOST_NEIGHBOURS:
             return False
-        kind, blocked = self.graph.kinds[node], self._blocked
-        hard = [blocked[other][kind] for other in neighbours[node] | theirs if slack[other] <= 0]
-        return sum(hard) < both.bit_count()  # Briggs's test.
+        kind, blocked, room = self.graph.kinds[node], self._blocked, both.bit_count()
+        for other in chain(theirs, neighbours[node] - theirs):  # Briggs's test.
+            if slack[other] <= 0 and (room := room - blocked[other][kind]) <= 0:
+                return False
+        return True
 
     def _merge(self, node: int, into: int) -> None:
         neighbours, slack, kinds = self.neighbours, self._slack, self.graph.kinds

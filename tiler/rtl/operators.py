@@ -239,6 +239,8 @@ def letter_width(letter: str, n: int, m: int) -> int:
 def apply(name: Op, *args: Term, width: int = 0) -> Term:
     """An application. Give `width` only where the operands leave the result's width open."""
     operator = OPERATORS[name]
+    if operator.result == "b" or operator.result == operator.operands[0]:
+        return make(name, BOOL if operator.result == "b" else args[0].width, args)
     n, m = bind_widths(operator, [arg.width for arg in args], width)
     return make(name, letter_width(operator.result, n, m), args)
 

@@ -25,6 +25,7 @@ address: never let the order of a set of terms reach the output.
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from enum import IntEnum
+from operator import attrgetter
 from typing import Any, Literal, NamedTuple, cast
 
 Op = Literal[
@@ -126,6 +127,7 @@ Payload = int | str | Register | Term | tuple[str, int] | None
 
 _CONSTANT_LEAVES = frozenset({"number", "symbol", "late", "parameter"})
 _NEVER_CONSTANT = frozenset({"memory", "set", "when", "rtl"})
+_is_constant = attrgetter("is_constant")
 _interned: dict[tuple[Op, int, tuple[Term, ...], Payload], Term] = {}
 
 
@@ -138,13 +140,10 @@ def make(op: Op, width: int, args: tuple[Term, ...] = (), payload: Payload = Non
         term.normal = term.usage = None
         term.name = ""
         if args:
-            constant = op not in _NEVER_CONSTANT
-            for arg in args:
-                constant = constant and arg.is_constant
+            term.is_constant = args[0].is_constant and op not in _NEVER_CONSTANT and all(map(_is_constant, args))
         else:
-            constant = op in _CONSTANT_LEAVES
+            term.is_constant = op in _CONSTANT_LEAVES
             _unpack(term, payload)
-        term.is_constant = constant
     return term
 
 
@@ -288,7 +287,13 @@ def subterms(term: Term) -> Iterator[Term]:
 
 def leaves(term: Term, *ops: Op) -> list[Term]:
     """The distinct subterms with one of these operators, in order of appearance."""
-    return list(dict.fromkeys(part for part in subterms(term) if part.op in ops))
+    found, stack = dict[Term, None](), [term]
+    while stack:
+        term = stack.pop()
+        if term.op in ops:
+            found[term] = None
+        stack += term.args[::-1]
+    return list(found)
 
 
 def substitute(term: Term, replacements: Mapping[Term, Term]) -> Term:
@@ -298,7 +303,8 @@ def substitute(term: Term, replacements: Mapping[Term, Term]) -> Term:
         return found
     if not term.args:
         return term
-    return with_args(term, tuple([substitute(arg, replacements) for arg in term.args]))
+    args = tuple([substitute(arg, replacements) if arg.args else replacements.get(arg, arg) for arg in term.args])
+    return term if args == term.args else make(term.op, term.width, args, term.payload)
 
 
 def map_reads(rtl: Term, change: Callable[[Term], Term]) -> Term:

@@ -7,6 +7,8 @@ term would make memory quadratic.
 from tiler.rtl.terms import Term, Usage
 
 _NOTHING = Usage()
+_new = tuple.__new__
+"""Thrice as quick as a named tuple's own constructor."""
 
 
 def usage(term: Term) -> Usage:
@@ -17,46 +19,37 @@ def usage(term: Term) -> Usage:
 
 
 def _compute(term: Term) -> Usage:
-    op = term.op
-    if op == "temp":
-        return Usage((term,))
-    if op == "register":
-        return Usage((), term.register.units)
-    if op == "memory":
-        return _join(usage(term.args[0]), Usage(loads=True))
-    if op == "set":
-        return _join(usage(term.args[1]), _written(term.args[0]))
-    total = _NOTHING
-    for arg in term.args:
-        total = _join(total, usage(arg))
-    return total
-
-
-def _written(location: Term) -> Usage:
-    if location.op == "temp":
-        return Usage(temps_written=(location,))
-    if location.op == "register":
-        return Usage(units_written=location.register.units)
-    if location.op == "memory":
-        return _join(usage(location.args[0]), Usage(stores=True))
-    return Usage(jumps=location.op == "pc")
-
-
-def _join(first: Usage, second: Usage) -> Usage:
-    if first is _NOTHING:
-        return second
-    if second is _NOTHING:
-        return first
-    return Usage(
-        _union(first.temps_read, second.temps_read),
-        first.units_read | second.units_read,
-        first.loads or second.loads,
-        _union(first.temps_written, second.temps_written),
-        first.units_written | second.units_written,
-        first.stores or second.stores,
-        first.jumps or second.jumps,
-    )
-
-
-def _union(first: tuple[Term, ...], second: tuple[Term, ...]) -> tuple[Term, ...]:
-    return tuple(dict.fromkeys(first + second)) if first and second else first or second
+    if term.op == "temp":
+        return _new(Usage, ((term,), 0, False, (), 0, False, False))
+    if term.is_constant:
+        return _NOTHING
+    # One walk, with no record for each part: most parts are never asked about.
+    read: dict[Term, None] = {}
+    written: dict[Term, None] = {}
+    units_read = units_written = 0
+    loads = stores = jumps = False
+    stack, seen = [term], set()
+    while stack:
+        part = stack.pop()
+        op = part.op
+        if op == "temp":
+            read[part] = None
+        elif op == "set":
+            location, value = part.args
+            if location.op == "temp":
+                written[location] = None
+            elif location.op == "register":
+                units_written |= location.register.units
+            elif location.op == "memory":
+                stores = True
+                stack.append(location.args[0])
+            elif location.op == "pc":
+                jumps = True
+            stack.append(value)
+        elif op == "register":
+            units_read |= part.register.units
+        elif not part.is_constant and part not in seen:
+            seen.add(part)
+            loads |= op == "memory"
+            stack += part.args[::-1]
+    return _new(Usage, (tuple(read), units_read, loads, tuple(written), units_written, stores, jumps))

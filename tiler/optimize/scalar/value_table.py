@@ -4,6 +4,7 @@ Blocks must be visited in a preorder of the dominator tree. An entry that does n
 block then belongs to a finished subtree, and may be overwritten.
 """
 
+import operator
 from collections.abc import Hashable
 
 from tiler.analysis.dominators import Dominators
@@ -11,17 +12,19 @@ from tiler.analysis.side_effects import FLOAT_RESULTS
 from tiler.analysis.ssa import can_replace, is_atom
 from tiler.optimize.scalar.available_loads import Contents
 from tiler.rtl.graph import Procedure
-from tiler.rtl.operators import COMMUTATIVE, MIRRORED, OPERATORS, apply
+from tiler.rtl.operators import COMMUTATIVE, MIRRORED, NEGATED, OPERATORS, apply
 from tiler.rtl.renaming import renamed
 from tiler.rtl.simplify import negate, simplify
 from tiler.rtl.terms import BOOL, FALSE, FLOAT, INTEGER, TRUE, Op, Term, assign, is_described, with_args
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
 
-_IMPLIED: dict[Op, tuple[Op, ...]] = {
-    "lt": ("le", "ne"), "gt": ("ge", "ne"), "ltu": ("leu", "ne"), "gtu": ("geu", "ne"),
-    "eq": ("le", "ge", "leu", "geu"),
-}  # fmt: skip
+_ORDERS = ((0, 0), (-1, -1), (-1, 1), (1, -1), (1, 1))
+"""How two words may compare: signed, and unsigned."""
+_RELATIONS: dict[Op, frozenset[tuple[int, int]]] = {
+    op: frozenset(each for each in _ORDERS if getattr(operator, op[:2])(each[op.endswith("u")], 0)) for op in MIRRORED
+}
+_MOST_FACTS = 4
 _FURTHEST_REUSE = 200
 """In blocks. A value that is reused stays live in between, so without a limit liveness could be quadratic."""
 
@@ -36,6 +39,8 @@ class Values:
         self._meanings: dict[Term, Term] = {}
         """The definitions that depend only on atoms."""
         self._table: dict[Hashable, tuple[Term, str]] = {}
+        self._orders: dict[tuple[Term, ...], list[tuple[frozenset[tuple[int, int]], str]]] = {}
+        """How two operands may compare in the blocks that a label dominates."""
         self._label = ""
         self._body: list[Term] = []
         self.contents = Contents()
@@ -82,17 +87,28 @@ class Values:
 
     def condition(self, term: Term) -> Term:
         term = self.operand(self.read(term))
-        return self._find(self._key(term, INTEGER)) or term
+        return self._outcome(term) or term
 
     def assume(self, condition: Term, holds: bool) -> None:
         if usage(condition).loads or usage(condition).units_read:
             return
-        facts = [condition if holds else negate(condition)]
-        facts += [apply(op, *facts[0].args) for op in _IMPLIED.get(facts[0].op, ())]
-        facts += [apply(MIRRORED[each.op], *each.args[::-1]) for each in facts if each.op in MIRRORED]
-        for fact in facts:
-            self._table[self._key(fact, INTEGER)] = TRUE, self._label
-            self._table[self._key(negate(fact), INTEGER)] = FALSE, self._label
+        if condition.op in MIRRORED:
+            op = condition.op if holds else NEGATED[condition.op]
+            self._orders.setdefault(condition.args, []).append((_RELATIONS[op], self._label))
+        else:
+            self._table[self._key(condition, INTEGER)] = TRUE if holds else FALSE, self._label
+            self._table[self._key(negate(condition), INTEGER)] = FALSE if holds else TRUE, self._label
+
+    def _outcome(self, condition: Term) -> Term | None:
+        """TRUE or FALSE, if a branch on the way here has decided the condition."""
+        if condition.op not in MIRRORED:
+            return self._find(self._key(condition, INTEGER))
+        for op, operands in ((condition.op, condition.args), (MIRRORED[condition.op], condition.args[::-1])):
+            for possible, label in self._orders.get(operands, ())[-_MOST_FACTS:]:
+                is_decided = possible <= _RELATIONS[op] or possible.isdisjoint(_RELATIONS[op])
+                if is_decided and self._tree.dominates(label, self._label):
+                    return TRUE if possible <= _RELATIONS[op] else FALSE
+        return None
 
     # Expressions, which are in normal form and mention no replaced temporary.
 
@@ -178,7 +194,7 @@ class Values:
 
     def _improved(self, term: Term) -> Term | None:
         """What the simplifier makes of a term once it sees the operands' definitions, if that is no more work."""
-        if term.op == "select" and (outcome := self._find(self._key(term.args[0], INTEGER))):
+        if term.op == "select" and (outcome := self._outcome(term.args[0])):
             return term.args[1 if outcome.value else 2]
         used = usage(term)
         meanings = {each: self._meanings[each] for each in used.temps_read if each in self._meanings}
