@@ -7,7 +7,7 @@ in front of the instruction is always safe.
 
 from typing import NamedTuple
 
-from tiler.analysis.effects import is_marker, sole_assignment
+from tiler.analysis.effects import is_marker, sole_assignment, with_arms_swapped
 from tiler.rtl.terms import Term
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
@@ -53,7 +53,8 @@ class Demands(dict[Term, Demand]):
             assert is_marker(rtl), f"{rtl} is not an instruction"
             return Demand([])
         alternative = self.classes.alternative(match)
-        for other in self._recognizer.matches(rtl) if len(alternative.ties) == 1 else ():
+        forms = filter(None, (rtl, with_arms_swapped(rtl))) if len(alternative.ties) == 1 else ()
+        for other in (each for form in forms for each in self._recognizer.matches(form)):
             if other is not match and other.name == match.name and other.cost == match.cost:  # It commutes.
                 alternative = alternative._replace(commuted=alternative.commuted + other.ties)
                 for temp, registers in other.classes:

@@ -1,7 +1,7 @@
 """Two-address instructions before colouring, and the replacement of temporaries by registers after it."""
 
 from tiler.allocate.constraints import Demands
-from tiler.analysis.effects import is_marker
+from tiler.analysis.effects import is_marker, with_arms_swapped
 from tiler.analysis.liveness import always_live, units_after_each, units_before
 from tiler.rtl.graph import Procedure
 from tiler.rtl.renaming import renamed, with_results_renamed
@@ -44,7 +44,9 @@ def assign_registers(
             ):
                 continue
             concrete = renamed(rtl, registers)
-            if demand.ties and not backend.recognizer.match(concrete):
+            if demand.ties and (swapped := with_arms_swapped(concrete)) and backend.recognizer.match(swapped):
+                code.append(swapped)
+            elif demand.ties and not backend.recognizer.match(concrete):
                 units_after = units_after or units_after_each(block, units_out[label], always)
                 code += _with_copies(rtl, demand.copies, registers, backend, units_after[index])
             elif not _does_nothing(rtl):

@@ -73,13 +73,15 @@ class Machine:
             return self.values.get(term, self._unknown)
         if term.is_constant or not term.args:
             return numbering.number(term, (), term)
+        if op == "select" and term.args[0].op == "not":  # The allocator may swap the arms.
+            return self.value(with_args(term, (term.args[0].args[0], term.args[2], term.args[1])))
         operands = tuple([self.value(arg) for arg in term.args])
         if op == "memory":
             if operands[0] in numbering.spill_slots:
                 return self.values.get(numbering.spill_slots[operands[0]], GARBAGE)
-            # A temporary may be known to point to constants, but the register that replaces it is not.
+            # A temporary and the register that replaces it must be treated alike.
             load = numbering.spelled_out(term, operands)
-            if leaves(load, "temp") or not is_read_only(load, numbering.original):
+            if leaves(load, "temp", "register") or not is_read_only(load, numbering.original):
                 operands += (self.memory,)
         return UNDEFINED if UNDEFINED in operands else numbering.number((op, term.width), operands, term)
 

@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 from tiler.rtl.graph import Branch, Exit, Transfer
+from tiler.rtl.operators import apply
 from tiler.rtl.simplify import negate
-from tiler.rtl.terms import Term, effect_parts, goto, symbol
+from tiler.rtl.terms import Term, assign, effect_parts, goto, symbol
 from tiler.target.backend import Backend
 from tiler.target.recognizer import is_clobber
 
@@ -20,6 +21,15 @@ def sole_assignment(rtl: Term) -> tuple[Term, ...] | None:
                 return None
             found = each.args
     return found
+
+
+def with_arms_swapped(rtl: Term) -> Term | None:
+    """An assignment of a `select`, on the opposite condition. A conditional move overwrites only its last operand."""
+    if len(rtl.args) != 1 or rtl.args[0].op != "set" or rtl.args[0].args[1].op != "select":
+        return None
+    location, (condition, chosen, other) = rtl.args[0].args[0], rtl.args[0].args[1].args
+    opposite = negate(condition)
+    return assign(location, apply("select", opposite, other, chosen)) if "not" in (condition.op, opposite.op) else None
 
 
 def is_marker(rtl: Term) -> bool:

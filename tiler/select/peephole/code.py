@@ -3,11 +3,14 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
-from tiler.analysis.effects import exit_rtl, with_exit_rtl
+from tiler.analysis.effects import exit_rtl, sole_assignment, with_arms_swapped, with_exit_rtl
 from tiler.analysis.liveness import always_live, exit_usage, live_units, units_after_each
 from tiler.analysis.loops import Loops
+from tiler.rtl.building import is_zero
 from tiler.rtl.graph import Block, Branch, Procedure, Transfer
-from tiler.rtl.terms import Term, Usage, parallel
+from tiler.rtl.operators import apply
+from tiler.rtl.simplify import simplify
+from tiler.rtl.terms import Term, Usage, assign, parallel, with_args
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
 from tiler.target.recognizer import Match, without_clobbers
@@ -110,6 +113,8 @@ class Code:
             fits = [each.op for each in rtl.args] == [each.op for each in node.rtl.args]
             return self.recognizer.match(rtl) if fits else None
         match = self.recognizer.select(rtl, node.live)
+        if match is None and usage(rtl).units_read & ~self.always:
+            match = next(filter(None, (self.recognizer.select(each, node.live) for each in _as_guarded(rtl))), None)
         if match and len(rtl.args) > 1 and len({operand for _, operand in match.ties}) < len(match.ties):
             return None  # The allocator could not tell which occurrence of the operand each result overwrites.
         return match
@@ -173,3 +178,15 @@ class Code:
     def write_back(self) -> None:
         for last in self.exits.values():
             last.block.body = [node.rtl for node in last.preceding()][::-1]
+
+
+def _as_guarded(rtl: Term) -> Iterator[Term]:
+    """Other ways to write a selection, which an instruction with a condition may have."""
+    if swapped := with_arms_swapped(rtl):
+        yield swapped
+    elif (parts := sole_assignment(rtl)) and (value := parts[1]).op in ("add", "sub", "or", "xor"):
+        for x, y in (value.args, value.args[::-1])[: 1 if value.op == "sub" else 2]:
+            if y.op == "select" and not x.args and any(map(is_zero, y.args[1:])):
+                arms = (with_args(value, (x, arm)) for arm in y.args[1:])
+                guarded = simplify(assign(parts[0], apply("select", y.args[0], *arms)))
+                yield from filter(None, (guarded, with_arms_swapped(guarded)))

@@ -28,7 +28,7 @@ from tiler.rtl.terms import (
 )
 from tiler.rtl.usage import usage
 from tiler.select.peephole.code import Code, Node
-from tiler.select.peephole.condition_laws import Readings, readings_of, variants
+from tiler.select.peephole.condition_laws import Readings, as_extension, readings_of, variants
 from tiler.select.peephole.fusion import WINDOW, fuse
 from tiler.select.peephole.motion import holds_until
 from tiler.target.recognizer import without_clobbers
@@ -188,10 +188,15 @@ class _Comparison:
 
     def _movable_value(self, definition: Node, temp: Term) -> Term | None:
         parts, used = sole_assignment(definition.rtl), definition.used
-        if not parts or used.units_read or temp in used.temps_read or len(self._code.uses[temp]) > 1:
+        if not parts or used.units_read or temp in used.temps_read:
             return None
-        movable = definition.block is self._node.block and holds_until(self._code, parts[1], definition, self._node)
-        return parts[1] if movable else None
+        uses = self._code.uses[temp]
+        if len(uses) > 1 or definition.block is not self._node.block:
+            # An extension that only comparisons read goes when the last has absorbed it.
+            is_compared = len(uses) <= WINDOW and not any(each.used.temps_written or each.used.stores for each in uses)
+            if used.loads or not is_compared or as_extension(parts[1]).op not in ("sx", "zx"):
+                return None
+        return parts[1] if holds_until(self._code, parts[1], definition, self._node) else None
 
     def _join_arithmetic(self) -> bool:
         code, operands = self._code, self._node.used.temps_read

@@ -83,7 +83,7 @@ def variants(comparison: Term) -> Iterator[Term]:
 
 def _narrowed(op: Op, x: Term, y: Term) -> Term | None:
     """The comparison of an extended value with a number or with its like, made at the value's own width."""
-    x, y = _as_extension(x), _as_extension(y)
+    x, y = as_extension(x), as_extension(y)
     if x.op not in ("sx", "zx"):
         return None
     (inner,) = x.args
@@ -95,7 +95,7 @@ def _narrowed(op: Op, x: Term, y: Term) -> Term | None:
     return apply(before_extension(op, x.op), inner, narrow)
 
 
-def _as_extension(term: Term) -> Term:
+def as_extension(term: Term) -> Term:
     """The normal form has a mask in place of an extension by zeros."""
     width = term.args[1].value.bit_length() if term.op == "and" and term.args[1].op == "number" else 0
     if width in (8, 16, 32) and width < term.width and term.args[1].value == mask(width):

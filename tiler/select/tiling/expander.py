@@ -195,7 +195,7 @@ class Expander:
                 assert plan.result
                 self._write(plan, {plan.result: result, hole: constant}, [])
                 return result
-        if term.op == "select" and (may_fault(term.args[1]) or may_fault(term.args[2])):
+        if term.op == "select" and self._is_better_branching(term):
             return self._compute_by_branching(term, bank, result)
         if cover := self._covering.value(term, bank):
             return self._apply(cover, result, hold)
@@ -206,6 +206,13 @@ class Expander:
         widened = self._widener.word(term) if bank == INTEGER else self._widener.floating(term)
         assert widened is not term, f"no tile covers {term}"
         return self._compute(widened, bank, result, hold)
+
+    def _is_better_branching(self, selection: Term) -> bool:
+        """A tile computes both arms. If it branches anyway, one that is skipped need not be computed."""
+        condition, *arms = selection.args
+        tile = self.backend.tiles.get(f"select.{condition.op}")
+        is_wasteful = tile is not None and not tile.is_straight and not all(arm.is_constant for arm in arms)
+        return (self.greedy and is_wasteful) or any(map(may_fault, arms))
 
     def _compute_by_branching(self, selection: Term, bank: str, result: Term) -> Term:
         for arm in self.cursor.arms(selection, self._test):
