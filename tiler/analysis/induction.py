@@ -13,7 +13,7 @@ from tiler.analysis.ssa import Definitions, is_atom, statements
 from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
-from tiler.rtl.terms import INTEGER, Op, Term, number
+from tiler.rtl.terms import INTEGER, Op, Term, number, signed
 from tiler.target.backend import Backend
 
 _DEAREST = 24
@@ -81,6 +81,17 @@ class Induction:
     def stride(self, linear: Linear) -> Term:
         """How much a value grows in each trip."""
         return simplify(apply("mul", self.variables[linear.variable].step, linear.scale))
+
+    def in_terms_of(self, variable: Term, linear: Linear) -> Linear:
+        """The same value from another variable, if the step of that one divides the step of its own."""
+        old, new = self.variables[linear.variable], self.variables[variable]
+        if old is new or old.step.op != "number" or new.step.op != "number" or not new.step.value:
+            return linear
+        ratio, left = divmod(signed(old.step.value, variable.width), signed(new.step.value, variable.width))
+        if left or not ratio:
+            return linear
+        scale = simplify(apply("mul", linear.scale, number(ratio, variable.width)))
+        return Linear(variable, scale, simplify(apply("sub", linear.at(old.start), apply("mul", new.start, scale))))
 
     def is_invariant(self, term: Term) -> bool:
         if term.op != "temp":

@@ -19,7 +19,7 @@ from tiler.optimize.edges import has_cycle, loops_with_preheaders, preheader
 from tiler.optimize.scalar.simplify_cfg import simplify_cfg
 from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.renaming import rename_block, renamed
-from tiler.rtl.terms import Term
+from tiler.rtl.terms import Term, leaves
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
 from tiler.target.conventions import units
@@ -67,13 +67,14 @@ class _Hoister:
             for temp in written_temps(block):
                 self._homes[temp].append(label)
         self._duplicates: dict[Term, Term] = {}
-        assignments = (sole_assignment(rtl) for block in procedure.blocks.values() for rtl in block.body)
-        self._literal_addresses = {
-            temp: value
-            for temp, value in filter(None, assignments)
-            if value.op == "symbol" and value.name in procedure.literals and len(self._homes[temp]) == 1
-        }
+        self._literal_addresses: set[Term] = set()
         """Where a load cannot name a literal, a temporary holds its address."""
+        for rtl in procedure.terms() if procedure.literals else ():
+            used = usage(rtl)
+            if len(used.temps_written) == 1 == len(self._homes[used.temps_written[0]]) and not used.loads:
+                for each in leaves(rtl, "symbol"):
+                    if each.name in procedure.literals:
+                        self._literal_addresses.add(used.temps_written[0])
 
     def run(self) -> None:
         for loop in reversed(self._loops.all):
@@ -127,7 +128,7 @@ class _Hoister:
             return False
         if used.units_written & self._live.units_out[before.label]:
             return False
-        loads = references(renamed(value, self._literal_addresses) if used.loads else value)
+        loads = [each for each in references(value) if each.args[0] not in self._literal_addresses]
         if not disturbance.spares([each for each in loads if not is_read_only(each, self._procedure)], self._backend):
             return False
         if may_trap(value) or not all(is_always_valid(each, self._procedure) for each in loads):

@@ -4,6 +4,8 @@ Requires numbered values, and keeps them. A division stays if its tile is cheape
 replacement. A remainder is taken from its quotient where the machine does that anyway, so that the two are shared.
 """
 
+from functools import cache, partial
+
 from tiler.analysis.costs import operator_cost, tile_cost
 from tiler.analysis.intervals import Interval, Intervals
 from tiler.analysis.ssa import Definitions, is_atom, statements
@@ -29,13 +31,20 @@ def expand_constant_divisions(procedure: Procedure, backend: Backend) -> None:
     if not found:
         return
     definitions = Definitions(procedure).value
-    intervals = Intervals(procedure, backend.storage.word)
+    intervals = cache(partial(Intervals, procedure, backend.storage.word))
     for block in blocks:
         if isinstance(block.exit, Branch):
             block.exit = block.exit.rewritten(lambda condition: _test_of_low_bits(condition, definitions))
+    changes = []
     for block, index, location, value in found:
-        block.body[index] = assign(location, _cheapest(value, intervals.of(value.args[0], block.label), backend))
-    gvn(procedure, backend)
+        is_constant = value.args[1].op == "number"
+        dividends = intervals().of(value.args[0], block.label) if is_constant else Interval.of_signed(value.width)
+        if (cheapest := _cheapest(value, dividends, backend)) is not value:
+            changes.append((block, index, assign(location, cheapest)))
+    for block, index, rtl in changes:
+        block.body[index] = rtl
+    if changes:
+        gvn(procedure, backend)
 
 
 def _test_of_low_bits(condition: Term, definitions: dict[Term, Term]) -> Term:
@@ -96,12 +105,22 @@ def _reciprocal(divisor: int, width: int, precision: int) -> tuple[int, int]:
     return -(-(1 << width + shift) // divisor), shift
 
 
+def _short_product(x: Term, divisor: int, precision: int, room: int) -> tuple[Term, Term] | None:
+    """A product and the shift that makes it the quotient, if it fits in `room` bits and so needs no high word."""
+    multiplier, shift = _reciprocal(divisor, precision, precision)
+    if precision + multiplier.bit_length() > room or precision + shift >= x.width:
+        return None
+    return _by("mul", x, multiplier), number(precision + shift, x.width)
+
+
 def _unsigned(x: Term, divisor: int, precision: int) -> Term:
     width = x.width
     if divisor.bit_count() == 1:
         return _by("shrl", x, divisor.bit_length() - 1)
     if divisor >> (width - 1):
         return apply("zx", apply("bit", _by("geu", x, divisor)), width=width)
+    if product := _short_product(x, divisor, precision, width):
+        return apply("shrl", *product)
     multiplier, shift = _reciprocal(divisor, width, precision)
     if not multiplier >> width:
         return _by("shrl", _by("mulhu", x, multiplier), shift)
@@ -118,6 +137,8 @@ def _truncated(x: Term, divisor: int, precision: int) -> Term:
         count = divisor.bit_length() - 1
         bias = _by("shrl", x if count == 1 else _sign(x), width - count)
         return _by("shra", apply("add", x, bias), count)
+    if product := _short_product(x, divisor, precision, width - 1):
+        return apply("sub", apply("shra", *product), _sign(x))
     multiplier, shift = _reciprocal(divisor, width, precision)
     high = _by("mulh", x, multiplier)
     if multiplier >> (width - 1):
