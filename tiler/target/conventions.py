@@ -182,6 +182,8 @@ class Conventions:
     """Whether such a distance must stay within one section, so that addresses have to come from a table."""
     return_offset: int = 0
     """How far past the address that a call leaves the return goes, in bytes."""
+    misaligned: tuple[str, ...] = ()
+    """The banks whose loads and stores need no alignment."""
 
     @property
     def roundings(self) -> tuple[Rounding, ...]:

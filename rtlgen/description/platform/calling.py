@@ -58,6 +58,10 @@ def _among(*choices: str) -> Callable[[Value], str]:
     return convert
 
 
+def as_banks(values: Value) -> tuple[str, ...]:
+    return tuple(map(_among(INTEGER, FLOAT), flatten(values)))
+
+
 def _some(convert: Convert) -> Convert:
     def converted(values: Value) -> tuple[Any, ...]:
         if not flatten(values):
@@ -87,7 +91,7 @@ _STAGE_KEYS |= {
     for name, test in _TESTS.items()
 }
 _SHORTHAND_OPTIONS = {
-    "kinds": lambda values: tuple(map(_among(INTEGER, FLOAT), flatten(values))),
+    "kinds": as_banks,
     "aligned_pairs": one(as_truth),
     "overflow_to_stack": one(as_truth),
     "unless": one(_among(VARIADIC_CALL, VARIADIC_ARGUMENT)),

@@ -10,7 +10,7 @@ from rtlgen.description.expressions import parameter_types
 from rtlgen.description.faults import Fault
 from rtlgen.description.machine import Constructor
 from rtlgen.description.parsing.syntax import Declaration, Node
-from rtlgen.description.platform.calling import CALLING_KEYS, as_alignment, calling_convention
+from rtlgen.description.platform.calling import CALLING_KEYS, as_alignment, as_banks, calling_convention
 from rtlgen.description.platform.delays import DELAY_KEYS, delay_slots
 from rtlgen.description.platform.settings import Key, Setting, Settings, one
 from rtlgen.description.platform.threads import THREAD_KEYS, thread_storage
@@ -64,6 +64,7 @@ _KEYS = {
     "float_registers": Key(as_registers),
     "scratch": Key(as_registers),
     "linkage_area": Key(one(lambda value: as_integer(value, 0, 4096))),
+    "misaligned": Key(as_banks),
     "back_chain": Key(one(as_truth)),
     "position_independent": Key(one(as_truth)),
     "symbol_distances": Key(one(as_truth)),
@@ -145,6 +146,7 @@ class ConventionsBuilder:
             scratch=settings.get("scratch", ()),
             calling={},
             linkage_area=settings.get("linkage_area", 0),
+            misaligned=settings.get("misaligned", ()),
             back_chain=settings.get("back_chain", False),
             position_independent=settings.get("position_independent", False),
             symbol_distances=settings.get("symbol_distances", False) or settings.get("address_tables", False),

@@ -65,7 +65,8 @@ def machine(word, big_endian=False):
     reals = [f"{op}.{width}" for op in ("fma", "fmin", "fmax") for width in (32, 64)]
     shapes = tile_shapes(word, conventions, {*integers, *reals})
     tiles = {name: SimpleNamespace(specification=shape, cost=1 + (name in dear)) for name, shape in shapes.items()}
-    return SimpleNamespace(name="imagined", storage=storage, conventions=conventions, tiles=tiles)
+    nothing = SimpleNamespace(select=lambda rtl: None)
+    return SimpleNamespace(name="imagined", storage=storage, conventions=conventions, tiles=tiles, recognizer=nothing)
 
 
 def new_procedure():

@@ -8,7 +8,7 @@ from tiler.llvm.lowering.integers import displaced, resize
 from tiler.llvm.syntax import Access
 from tiler.llvm.types import BIT, INT32, POINTER, VOID, Refusal, Type, Unsupported, integer
 from tiler.rtl.building import build, low_bits
-from tiler.rtl.terms import Term, mask, memory, number, slot_address
+from tiler.rtl.terms import INTEGER, Term, mask, memory, number, slot_address
 
 _MOST_PIECES = 8
 """Of a copy that is written out rather than left to the C library."""
@@ -100,7 +100,8 @@ def store(
 
 
 def _short_pieces(emitter: Emitter, size: Term, alignment: int, must_inline: bool) -> list[tuple[int, int]] | None:
-    widest = min(alignment, emitter.word // 8)
+    widest = emitter.word // 8
+    widest = widest if INTEGER in emitter.backend.conventions.misaligned else min(alignment, widest)
     if size.op == "number" and size.value <= widest * (_MOST_PIECES_ON_DEMAND if must_inline else _MOST_PIECES):
         return list(_pieces(size.value, widest))
     return None
@@ -117,9 +118,9 @@ def copy(
         return
     target, source = emitter.saved(target), emitter.saved(source)
     for batch in [pieces] if name == "memmove" else ([each] for each in pieces):
-        loaded = [load(emitter, integer(8 * step), displaced(source, at), step, is_volatile) for at, step in batch]
+        loaded = [load(emitter, integer(8 * step), displaced(source, at), alignment, is_volatile) for at, step in batch]
         for (at, step), values in zip(batch, loaded):
-            store(emitter, integer(8 * step), displaced(target, at), values, step, is_volatile)
+            store(emitter, integer(8 * step), displaced(target, at), values, alignment, is_volatile)
 
 
 def own_copy(emitter: Emitter, of: Type, original: Term, alignment: int) -> Term:
@@ -141,7 +142,8 @@ def fill(emitter: Emitter, name: str, target: Term, byte: Term, size: Term, alig
         width = 8 * pieces[0][1]
         target, pattern = emitter.saved(target), emitter.saved(build("mul", resize(byte, width), mask(width) // 0xFF))
         for at, step in pieces:
-            store(emitter, integer(8 * step), displaced(target, at), [low_bits(pattern, 8 * step)], step, is_volatile)
+            part = low_bits(pattern, 8 * step)
+            store(emitter, integer(8 * step), displaced(target, at), [part], alignment, is_volatile)
 
 
 # Atomic operations. What is more than a load, a store or a fence is libatomic's work.

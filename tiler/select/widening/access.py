@@ -4,14 +4,14 @@ from tiler.rtl.building import build, low_bits
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import Term, assign, memory, number, slot_address
 from tiler.select.widening import narrow
-from tiler.select.widening.widener import Fill, Widener, alignment_of, is_aligned
+from tiler.select.widening.widener import Fill, Widener
 
 _MOST_PIECES_WITHOUT_LOOP = 8
 
 
 def _piece(widener: Widener, *places: Term) -> int:
     """The width of the accesses that suit all of these places."""
-    return min(widener.width, *(8 * alignment_of(place) for place in places))
+    return min(widener.width, *(8 * widener.alignment_of(place) for place in places))
 
 
 def is_block(widener: Widener, place: Term) -> bool:
@@ -40,7 +40,7 @@ def _shared_address(widener: Widener, place: Term) -> Term:
 
 def fetch_in_pieces(widener: Widener, place: Term) -> Term:
     """The concatenation of two smaller fetches."""
-    address, alignment = _shared_address(widener, place), alignment_of(place)
+    address, alignment = _shared_address(widener, place), widener.alignment_of(place)
     width = 1 << (place.width - 1).bit_length() - 1
     first = memory(address, width, alignment)
     second = memory(build("add", address, width // 8), place.width - width, alignment)
@@ -48,7 +48,7 @@ def fetch_in_pieces(widener: Widener, place: Term) -> Term:
 
 
 def store(widener: Widener, place: Term, value: Term) -> None:
-    if widener.is_float(value) and is_aligned(place):
+    if widener.is_float(value) and widener.is_aligned(place):
         value = widener.floating(value)
         widener.emit(assign(located(widener, place), value))
     elif widener.is_direct(place):

@@ -12,7 +12,7 @@ from tiler.rtl.operators import OPERATORS, apply
 from tiler.rtl.terms import Op, Term, assign, mask, number, with_args
 from tiler.select.tiling.covering import FLOAT_RESULTS
 from tiler.select.widening import access, narrow, rounding, soft_floats, wide
-from tiler.select.widening.widener import Fill, Widener, is_aligned
+from tiler.select.widening.widener import Fill, Widener
 
 _TOWARD_ZERO = number(floats.ZERO, 2)
 _DOUBLE = 64
@@ -25,7 +25,7 @@ def require_floats(widener: Widener, op: str, width: int) -> None:
 
 def _is_at_hand(widener: Widener, term: Term) -> bool:
     """Whether the value can reach the float bank without passing through the other."""
-    return widener.is_float(term) or term.op == "number" or (term.op == "memory" and is_aligned(term))
+    return widener.is_float(term) or term.op == "number" or (term.op == "memory" and widener.is_aligned(term))
 
 
 def widen(widener: Widener, term: Term) -> Term:

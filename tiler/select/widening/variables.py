@@ -1,20 +1,32 @@
 """Where each variable lives: its bank and, if it is narrow, what it keeps in its high bits.
 
-Each use and definition votes. Any outcome is correct, since the widener converts wherever it must.
+Each use and definition votes, as often as it runs. Variables that are copied to one another choose a fill together.
+Any outcome is correct, since the widener converts wherever it must.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
+from functools import cache, partial
+from math import inf
 
+from tiler.analysis.costs import instruction_cost, placeholder
+from tiler.analysis.loops import Loops
+from tiler.optimize.edges import has_cycle
 from tiler.rtl.graph import Invocation, Passing, Procedure, Value
-from tiler.rtl.operators import MIRRORED, OPERATORS
-from tiler.rtl.terms import Term
+from tiler.rtl.operators import MIRRORED, OPERATORS, apply
+from tiler.rtl.terms import Term, assign
+from tiler.select.peephole.condition_laws import readings_of
 from tiler.select.tiling.covering import FLOAT_RESULTS
 from tiler.select.widening.narrow import OPERAND_FILLS, SIGNED_COMPARISONS, cheaper_fill
 from tiler.select.widening.widener import Fill
+from tiler.support.union_find import UnionFind
 from tiler.target.backend import Backend
 
 KIND_FILLS = {"signed": Fill.SIGN, "unsigned": Fill.ZERO}
 
+_FILLS = (Fill.ZERO, Fill.SIGN)
+_FOR_INTERVALS = 0.4
+"""The vote of a comparison that needs no fill. With one, it tells interval analysis about the variable."""
+_WRAPPING = frozenset({"add", "sub", "mul", "neg", "shl"})
 _USE_FILLS = (
     OPERAND_FILLS
     | {"bool": Fill.ZERO}
@@ -29,9 +41,14 @@ class Votes:
         self._float_lead: dict[Term, int] = defaultdict(int)
         """How many more times the variable is a float than an integer."""
         self._copies: dict[Term, list[Term]] = defaultdict(list)
-        self._savings: dict[Term, Counter[Fill]] = defaultdict(Counter)
+        self._savings: dict[Term, dict[Fill, float]] = defaultdict(lambda: dict.fromkeys(_FILLS, 0.0))
         """How many extensions each fill would save."""
-        for block in procedure.blocks.values():
+        self._compares = cache(partial(_compares, backend))
+        self._fills_of_a_sum = cache(partial(_fills_of_a_sum, backend))
+        self._webs = UnionFind[Term]()
+        frequency = Loops(procedure).frequency if has_cycle(procedure) else {}
+        for label, block in procedure.blocks.items():
+            self._weight = frequency.get(label, 1.0)
             for parameter in block.parameters:
                 self._count_passed(parameter)
                 self._count_definition(parameter.term, Fill.GARBAGE)
@@ -60,11 +77,12 @@ class Votes:
         return chosen
 
     def fills(self) -> dict[Term, Fill]:
-        chosen = {}
-        for variable, savings in self._savings.items():
-            best = max(cheaper_fill(self._backend, variable.width), Fill.ZERO, Fill.SIGN, key=savings.__getitem__)
+        chosen: dict[Term, Fill] = {}
+        for web in self._webs.groups(self._savings):
+            savings = {fill: sum(self._savings[each][fill] for each in web) for fill in _FILLS}
+            best = max(cheaper_fill(self._backend, web[0].width), *_FILLS, key=savings.__getitem__)
             if savings[best] >= 0:
-                chosen[variable] = best
+                chosen |= dict.fromkeys(web, best)
         return chosen
 
     def _count_bank(self, term: Term, is_float: bool) -> None:
@@ -74,23 +92,26 @@ class Votes:
     def _count_passed(self, value: Value) -> None:
         self._count_bank(value.term, value.kind == "float")
 
-    def _count_use(self, term: Term, fill: Fill) -> None:
+    def _count_use(self, term: Term, fill: Fill, worth: float = 1) -> None:
         if term.args:
             self._count_operands(term)
         elif term.op == "temp" and term.width != self._word:
-            for each in fill:
-                self._savings[term][each] += 1
+            savings = self._savings[term]
+            for each in _FILLS:
+                savings[each] += self._weight * worth * (each in fill)
 
     def _count_definition(self, variable: Term, free: Fill) -> None:
         if variable.width != self._word:
-            for fill in (Fill.ZERO, Fill.SIGN):
-                self._savings[variable][fill] -= fill not in free
+            savings = self._savings[variable]
+            for fill in _FILLS:
+                savings[fill] -= self._weight * (fill not in free)
 
     def _count_operands(self, term: Term) -> None:
         letters = OPERATORS[term.op].operands if term.op in OPERATORS else "n" * len(term.args)
+        is_optional = term.op in MIRRORED and term.args[0].width < self._word and self._compares(term.args[0].width)
         for letter, arg in zip(letters, term.args):
             self._count_bank(arg, letter.isupper())
-            self._count_use(arg, _USE_FILLS.get(term.op, Fill.GARBAGE))
+            self._count_use(arg, _USE_FILLS.get(term.op, Fill.GARBAGE), _FOR_INTERVALS if is_optional else 1)
 
     def _count_assignment(self, location: Term, value: Term) -> None:
         self._count_operands(location)
@@ -102,10 +123,33 @@ class Votes:
             self._copies[value].append(location)
         elif value.op not in ("memory", "number"):
             self._count_bank(location, value.op in FLOAT_RESULTS)
-        self._count_definition(location, _free_fill(value))
+        if location.width != self._word:
+            self._count_definition(location, self._free_fill(location, value))
+
+    def _free_fill(self, variable: Term, value: Term) -> Fill:
+        if value.op == "temp":
+            self._webs.union(value, variable)
+        if value.op == "select":
+            return self._free_fill(variable, value.args[1]) & self._free_fill(variable, value.args[2])
+        if value.op in ("temp", "memory", "number", "zx") or (value.op == "and" and value.args[1].op == "number"):
+            return Fill.ZERO | Fill.SIGN
+        if value.op in _WRAPPING and value.width < self._word:
+            return self._fills_of_a_sum(value.width)
+        return Fill.ZERO if value.op == "bit" else OPERAND_FILLS.get(value.op, Fill.GARBAGE)
 
 
-def _free_fill(value: Term) -> Fill:
-    if value.op in ("memory", "number", "zx"):
-        return Fill.ZERO | Fill.SIGN
-    return Fill.ZERO if value.op == "bit" else OPERAND_FILLS.get(value.op, Fill.GARBAGE)
+def _fills_of_a_sum(backend: Backend, width: int) -> Fill:
+    """Those that an instruction can give its result."""
+    total = apply("lobits", apply("add", placeholder(1, backend), placeholder(2, backend)), width=width)
+    zeros, signs = (instruction_cost(apply(op, total, width=backend.storage.word), backend) for op in ("zx", "sx"))
+    return Fill(Fill.ZERO.value * (zeros < inf) | Fill.SIGN.value * (signs < inf))
+
+
+def _compares(backend: Backend, width: int) -> bool:
+    """Whether an instruction compares the low bits of two registers."""
+    comparison = apply("lt", *(apply("lobits", placeholder(index, backend), width=width) for index in (1, 2)))
+    return any(
+        backend.recognizer.matches(assign(flags, setter))
+        for flags in backend.conventions.scratch
+        for setter in readings_of(backend).ways(comparison, flags)
+    )

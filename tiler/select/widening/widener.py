@@ -9,16 +9,19 @@ What is already widened comes out as it went in.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from enum import Flag
+from functools import cached_property
 
 from tiler.rtl import floats
 from tiler.rtl.building import build, low_bits
-from tiler.rtl.graph import Value
+from tiler.rtl.graph import Passing, Procedure, Value
 from tiler.rtl.operators import apply
-from tiler.rtl.terms import FLOAT, Term, assign, symbol
-from tiler.select.tiling.covering import Covering
+from tiler.rtl.terms import FLOAT, INTEGER, Term, assign, subterms, symbol
+from tiler.select.tiling.covering import FLOAT_RESULTS, FLOAT_TESTS, Covering
 from tiler.select.tiling.cursor import Cursor, Test, may_fault
 from tiler.support.diagnostics import InputError, error
 from tiler.target.backend import Backend
+
+_FLOAT_OPERATORS = {*FLOAT_RESULTS, *FLOAT_TESTS, "f2i"}
 
 
 class Fill(Flag):
@@ -29,14 +32,15 @@ class Fill(Flag):
     SIGN = 2
 
 
-def alignment_of(place: Term) -> int:
-    """In bytes: the largest power of two that divides both the size and the stated alignment."""
-    both = place.width // 8 | (place.alignment or 0)
-    return both & -both
-
-
-def is_aligned(place: Term) -> bool:
-    return alignment_of(place) * 8 == place.width
+def _uses_floats(procedure: Procedure) -> bool:
+    exits = (block.exit for block in procedure.blocks.values())
+    passed = [value for each in exits if isinstance(each, Passing) for value in each.arguments]
+    passed += (value for block in procedure.blocks.values() for value in block.parameters)
+    return any(each.kind == "float" for each in passed) or any(
+        part.op in _FLOAT_OPERATORS or (part.op == "temp" and part.bank == FLOAT)
+        for term in procedure.terms()
+        for part in subterms(term)
+    )
 
 
 class Widener(ABC):
@@ -75,9 +79,26 @@ class Widener(ABC):
     def fault(self, op: str, message: str) -> InputError:
         return error(self.procedure.first_uses.get(op, self.procedure.position), message)
 
+    @cached_property
+    def _may_misalign(self) -> bool:
+        """The combiner could make an integer's load or store that of a float with the same bits."""
+        banks = self.backend.conventions.misaligned
+        return INTEGER in banks and (FLOAT in banks or not _uses_floats(self.procedure))
+
+    def alignment_of(self, place: Term) -> int:
+        """In bytes: the largest power of two that divides both the size and the alignment that the machine sees."""
+        stated = place.alignment or 0
+        if 0 < stated < self.width // 8 and self._may_misalign:
+            stated = self.width // 8
+        both = place.width // 8 | stated
+        return both & -both
+
+    def is_aligned(self, place: Term) -> bool:
+        return self.alignment_of(place) * 8 == place.width
+
     def is_direct(self, place: Term) -> bool:
         """Whether one access reaches a place in memory."""
-        return place.width <= self.width and is_aligned(place)
+        return place.width <= self.width and self.is_aligned(place)
 
     def needs_branches(self, selection: Term) -> bool:
         return may_fault(selection.args[1]) or may_fault(selection.args[2])
