@@ -10,6 +10,7 @@ from tiler.abi.frame_layout import lay_out_frame
 from tiler.abi.pic import choose_addressing, load_imports, read_pc
 from tiler.abi.returns_twice import save_for_second_returns
 from tiler.abi.safepoints import expose_activations
+from tiler.abi.sibling_calls import make_sibling_calls
 from tiler.allocate.allocator import allocate, allocate_quickly
 from tiler.allocate.post_regalloc import post_regalloc
 from tiler.emit.branch_relaxation import relax_branches
@@ -115,6 +116,7 @@ PASSES: tuple[Pass | SolverPass, ...] = (
     Pass("simplify-cfg",            "0123", simplify_cfg,                   Stage.LOWERED),
     Pass("mem2reg",                 "  23", mem2reg,                        Stage.LOWERED),
     Pass("tail-recursion",          "  23", eliminate_tail_recursion,       Stage.LOWERED),
+    Pass("sibling-calls",           "  23", make_sibling_calls,             Stage.LOWERED),
     Pass("scalar-promotion",        "  23", promote_scalars,                Stage.LOWERED),
     Pass("widen",                   "0123", widen,                          Stage.LOWERED),
     Pass("reg2mem",                 "0123", reg2mem,                        Stage.LOWERED),

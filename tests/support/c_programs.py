@@ -10,7 +10,7 @@ from tests.support.running import backend
 def cc(target, *words, **options):
     """Always under --verify. Nothing may be said on standard error."""
     result = rtlgen("cc", "--target", target, "--verify", *words, **options)
-    assert (result.returncode, result.stderr) == (0, "")
+    assert (result.returncode, result.stderr) == (0, ""), result.stderr
     return result.stdout
 
 

@@ -5,9 +5,10 @@ A cycle with several entries is not a loop here, so use loops to judge profit an
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from tiler.analysis.dominators import Dominators
-from tiler.rtl.graph import Goto, Procedure, Transfer
+from tiler.rtl.graph import Call, Goto, Procedure, Transfer, Unreachable
 from tiler.support.union_find import UnionFind
 
 TRIPS = 8.0
@@ -16,6 +17,9 @@ _ENTERING = 4.0
 """The odds that the test in front of a loop lets control in."""
 _RAREST = 1 / 32
 """No block is assumed to run less often than this, for each trip of its loop."""
+_DOOMED = 1 / 1024
+"""The odds of a branch to where the program gives up."""
+_FURTHEST_DOOM = 3
 _DEEPEST = 12
 """Nesting beyond this adds nothing to a frequency."""
 
@@ -48,10 +52,32 @@ class Loops:
         self.all: list[Loop] = []
         """Each loop comes before those that it contains."""
         self._find()
-        self.chance: dict[tuple[str, str], float] = {}
-        """How likely control is to take each edge, once it is in the edge's source."""
-        self.frequency = dict.fromkeys(procedure.blocks, _RAREST) | self._estimate(procedure)
+        self._guesses = procedure.odds
+        self._exits = {label: block.exit for label, block in procedure.blocks.items()}
+        """As they are now. Frequencies are estimated on demand, perhaps after the procedure has changed."""
+
+    @cached_property
+    def frequency(self) -> dict[str, float]:
         """How many times each block runs for each call of the procedure."""
+        return dict.fromkeys(self._exits, _RAREST) | self._estimate()
+
+    @cached_property
+    def chance(self) -> dict[tuple[str, str], float]:
+        """How likely control is to take each edge, once it is in the edge's source."""
+        chance = {}
+        for label in self.dominators.order:
+            leaving = self._exits[label]
+            successors = leaving.successors()
+            if len(successors) == 1:
+                chance[label, successors[0]] = 1.0
+                continue
+            loop = self.innermost.get(label)
+            odds = {each: self._odds(loop, each) for each in successors}
+            if isinstance(leaving, Transfer) and leaving.call:
+                odds |= dict.fromkeys(list(odds)[1:], _RAREST)
+            total = sum(odds.values())
+            chance.update(((label, each), weight / total) for each, weight in odds.items())
+        return chance
 
     def depth(self, label: str) -> int:
         loop = self.innermost.get(label)
@@ -89,11 +115,11 @@ class Loops:
             if label in self.innermost:
                 self.innermost[label].own_blocks.append(label)
 
-    def _estimate(self, procedure: Procedure) -> dict[str, float]:
-        """Branches go either way equally, except that they enter loops and stay there, and calls return normally."""
-        rank = self.dominators.rank
+    def _estimate(self) -> dict[str, float]:
+        """Unless a front end knows better, branches enter loops and stay there, and otherwise go either way equally."""
+        rank, chance = self.dominators.rank, self.chance
         arriving = dict.fromkeys(rank, 0.0)
-        arriving[procedure.entry.label] = 1.0
+        arriving[self.dominators.order[0]] = 1.0
         frequency: dict[str, float] = {}
         for label in self.dominators.order:
             loop = self.innermost.get(label)
@@ -104,23 +130,29 @@ class Loops:
             if is_header and self.depth(label) <= _DEEPEST:
                 runs *= TRIPS
             frequency[label] = runs
-            leaving = procedure.blocks[label].exit
-            successors = list(dict.fromkeys(leaving.successors()))
-            odds = [self._odds(procedure, loop, each) for each in successors]
-            if isinstance(leaving, Transfer) and leaving.call:
-                odds[1:] = [_RAREST] * len(odds[1:])
-            total = sum(odds)
-            for successor, weight in zip(successors, odds):
-                self.chance[label, successor] = weight / total
+            for successor in dict.fromkeys(self._exits[label].successors()):
                 if rank[successor] > rank[label]:
-                    arriving[successor] += runs * weight / total
+                    arriving[successor] += runs * chance[label, successor]
         return frequency
 
-    def _odds(self, procedure: Procedure, loop: Loop | None, successor: str) -> float:
+    def _odds(self, loop: Loop | None, successor: str) -> float:
+        if self._is_doomed(successor):
+            return _DOOMED
+        guess = self._guesses.get(successor, 1.0)
         if loop and not self.contains(loop, successor):
-            return 1 / (TRIPS - 1)
+            return min(guess, 1 / (TRIPS - 1))
         if loop and successor == loop.header:
             return 1.0
-        leaving = procedure.blocks[successor].exit
+        leaving = self._exits[successor]
         entered = self.innermost.get(leaving.target if isinstance(leaving, Goto) else successor)
-        return _ENTERING if entered and entered is not loop and entered.parent is loop else 1.0
+        return guess * (_ENTERING if entered and entered is not loop and entered.parent is loop else 1.0)
+
+    def _is_doomed(self, label: str) -> bool:
+        """Whether the block leads straight to a call that never returns."""
+        for _ in range(_FURTHEST_DOOM):
+            successors = (leaving := self._exits[label]).successors()
+            if len(successors) != 1:
+                is_call = isinstance(leaving, Call) or (isinstance(leaving, Transfer) and leaving.call is not None)
+                return not successors and (is_call or isinstance(leaving, Unreachable))
+            (label,) = successors
+        return False

@@ -142,6 +142,7 @@ class _ModuleLowering:
         procedure.prefix, procedure.alignment = self.linkage.prefix(function.name), function.alignment
         # Whatever made the IR has done the inlining that it wanted.
         procedure.is_variadic, procedure.may_be_inlined = function.type.is_variadic, False
+        procedure.favours_size = self.module.has_attribute(function.attributes, "optsize")
         procedure.frame.is_probed, procedure.has_stack_map = True, False
         if self.debugging is not Debugging.NONE and (first_line := self._line(function.location)):
             procedure.first_line, procedure.keeps_lines = first_line, self.debugging is Debugging.LINES

@@ -38,6 +38,10 @@ class Metadata:
         file = self._file_of(name) if line.isdecimal() and int(line) else None
         return file and SourceLine(*file, int(line))
 
+    def branch_weights(self, name: str) -> tuple[int, ...]:
+        node = self.nodes.get(name, "")
+        return tuple(map(int, re.findall(r"i32 ([0-9]{1,10})\b", node))) if '"branch_weights"' in node else ()
+
     def has_flag(self, flag: str) -> bool:
         """Whether the module's flags include one of this name."""
         flags = re.findall(r"!\d+", self.nodes.get("!llvm.module.flags", ""))

@@ -72,6 +72,7 @@ class Labelled(Instruction):
     """
 
     labels: list[str]
+    weights: tuple[int, ...] = ()
 
 
 class Passing(NamedTuple):
@@ -97,6 +98,7 @@ class Call(Instruction):
     attributes: list[str]
     """Words, and the names of groups."""
     constraints: str = ""
+    result_passing: Passing = PLAIN
 
 
 @dataclass

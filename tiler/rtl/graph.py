@@ -210,6 +210,7 @@ class Call(Invocation):
     Memory is then as that call left it, and a temporary that has not been assigned since keeps its value.
     """
     line: Line | None = None
+    may_be_tail: bool = False
 
     @property
     def is_annotated(self) -> bool:
@@ -395,6 +396,9 @@ class Procedure:
     """Where the code of a block starts, by label. Passes need not keep this up to date."""
     keeps_lines: bool = False
     """Whether each line starts a block, which must then be neither merged nor copied."""
+    odds: dict[str, float] = field(default_factory=dict)
+    """That a branch goes to this label rather than to its other one, where a front end has a guess."""
+    favours_size: bool = False
     frame: Frame = field(default_factory=Frame)
     temp_count: int = 0
     name_count: int = 0

@@ -155,9 +155,9 @@ class Emitter:
             return member.term.width in self.backend.conventions.float_widths
         return member.term.width in (self.word, 2 * self.word)
 
-    def call(self, result: Type, make: Callable[[str], Call]) -> list[Term]:
+    def call(self, result: Type, make: Callable[[str], Call], passing: Passing = PLAIN) -> list[Term]:
         """End the block with the call that `make` gives for the label where it returns."""
-        label, (parameters, scalars) = self.procedure.new_name(), self.received(result)
+        label, (parameters, scalars) = self.procedure.new_name(), self.received(result, passing)
         self.builder.leave(make(label))
         self.builder.start(label, tuple(parameters))
         return scalars

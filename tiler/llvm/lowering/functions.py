@@ -5,6 +5,7 @@ small displacements are repeated at every use, where a branch or an address can 
 temporary is assigned in one place: each phi function has a carrier, as in `analysis/ssa.py`.
 """
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 from tiler.llvm import syntax
@@ -15,6 +16,7 @@ from tiler.llvm.lowering.instructions import lower_instruction
 from tiler.llvm.lowering.intrinsics import writes_no_code
 from tiler.llvm.syntax import BlockAddress, Function, Instruction, Labelled, Module, Operand
 from tiler.llvm.types import POINTER, Refusal, Type, Unsupported
+from tiler.rtl.building import is_zero
 from tiler.rtl.graph import Block, C, ComputedGoto, Line, Return, Unreachable, Value
 from tiler.rtl.switch_lowering import Run, dispatch
 from tiler.rtl.terms import Term, leaves, mask, substitute, with_args
@@ -22,6 +24,7 @@ from tiler.rtl.unit import Datum
 
 _TALLEST_MOVED = 6
 _ELSEWHERE = -1
+_USUALLY = 5 / 3
 
 
 class FunctionLowering:
@@ -55,6 +58,7 @@ class FunctionLowering:
             raise Unsupported("the attribute `naked`")
         order = self._reverse_postorder()
         self._survey(order)
+        self._entrances = Counter(each for label in order for each in self._successors(label))
         pieces = {}
         for label in order:
             self.emitter.is_in_entry = label is order[0]
@@ -198,6 +202,7 @@ class FunctionLowering:
         match terminator.opcode:
             case "br" if operands:
                 emitter.branch(operands[0][0], *targets)
+                self._guess(terminator, operands[0][0], targets)
             case "br":
                 builder.go_to(targets[0])
             case "switch":
@@ -209,6 +214,16 @@ class FunctionLowering:
                 self._return(terminator, operands)
             case _:
                 builder.leave(Unreachable())
+
+    def _guess(self, branch: Labelled, bit: Term, targets: list[str]) -> None:
+        """Note the odds at a successor that no other edge shares."""
+        odds = _odds(bit)
+        if len(branch.weights) == 2:
+            odds = (branch.weights[0] + 1) / (branch.weights[1] + 1)
+        for label, target, chance in zip(branch.labels, targets, (odds, 1 / odds)):
+            if odds != 1 and self._entrances[label] == 1:
+                self.procedure.odds[target] = chance
+                return
 
     def _switch(self, switch: Labelled, targets: list[str], operands: list[Term]) -> None:
         subject, *values = operands
@@ -225,6 +240,18 @@ class FunctionLowering:
             self.emitter.passed(result, operands[0], self.function.result_passing) if operands else self._result_address
         )
         self.builder.leave(Return(tuple(values), C))
+
+
+def _odds(bit: Term) -> float:
+    """That an i1 is set, after Ball and Larus's "Branch Prediction for Free": values are seldom equal or negative."""
+    if bit.op != "bit" or not bit.args[0].args:
+        return 1
+    op, (*_, bound) = bit.args[0].op, bit.args[0].args
+    if op == "eq" or (op == "lt" and is_zero(bound)):
+        return 1 / _USUALLY
+    return (
+        _USUALLY if op == "ne" or (op == "gt" and bound.op == "number" and bound.value in (0, mask(bound.width))) else 1
+    )
 
 
 def _intrinsic(instruction: Instruction) -> str:

@@ -7,7 +7,7 @@ from tiler.llvm import syntax
 from tiler.llvm.lowering import floats, integers, memory
 from tiler.llvm.lowering.emitter import Emitter
 from tiler.llvm.lowering.intrinsics import Operands, lower_intrinsic
-from tiler.llvm.syntax import Access, Address, Compare, Instruction, Member, Module
+from tiler.llvm.syntax import Access, Address, Compare, Instruction, Member, Module, Passing
 from tiler.llvm.types import POINTER, VOID, Refusal, Unsupported, integer
 from tiler.rtl.building import build
 from tiler.rtl.graph import C, Call, Value
@@ -161,7 +161,9 @@ def _call(emitter: Emitter, module: Module, call: syntax.Call, operands: Operand
     declared = module.globals.get(name) if isinstance(name, str) else None
     attributes = call.attributes + (declared.attributes if isinstance(declared, syntax.Function) else [])
     twice = module.has_attribute(attributes, "returns_twice")
-    return emitter.call(call.type, lambda label: Call(arguments, callee, C, label, fixed, returns_twice=twice))
+    is_tail = call.attributes[-1] in ("tail", "musttail")
+    make = partial(Call, arguments, callee, C, fixed_arguments=fixed, returns_twice=twice, may_be_tail=is_tail)
+    return emitter.call(call.type, make, Passing(call.result_passing.extension))
 
 
 def _barrier(emitter: Emitter, call: syntax.Call, operands: Operands) -> Sequence[Term]:

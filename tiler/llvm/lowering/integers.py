@@ -8,7 +8,7 @@ from functools import reduce
 from math import gcd
 
 from tiler.llvm.types import DataLayout, Refusal, Type
-from tiler.rtl.building import build, low_bits
+from tiler.rtl.building import build, low_bits, sign_mask
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import Op, Term, mask, number
 
@@ -41,7 +41,19 @@ def opposite(bit: Term) -> Term:
 
 
 def resize(value: Term, width: int, is_signed: bool = False) -> Term:
+    if is_signed and value.width == 1 < width:
+        return _mask_of(value, width)
     return build("lobits" if width < value.width else "sx" if is_signed else "zx", value, width=width)
+
+
+def _mask_of(bit: Term, width: int) -> Term:
+    """All ones if an i1 is set. A test of a sign needs only a shift."""
+    if bit.op == "bit" and bit.args[0].op in ("lt", "gt"):
+        op, (x, bound) = bit.args[0].op, bit.args[0].args
+        if x.width > 1 and bound is number(0 if op == "lt" else -1, x.width):
+            signs = resize(sign_mask(x), width, is_signed=True)
+            return signs if op == "lt" else build("com", signs)
+    return build("neg", resize(bit, width))
 
 
 def select(bit: Term, x: Term, y: Term) -> Term:
@@ -49,6 +61,10 @@ def select(bit: Term, x: Term, y: Term) -> Term:
         return x if bit.value else y
     if y is ZERO or x is ONE:
         return build("and", bit, x) if y is ZERO else build("or", bit, y)
+    if bit.op in ("and", "or") and not (y if bit.op == "and" else x).args and bit.args[0].op == bit.args[1].op == "bit":
+        # Two selections are cheaper than one on two truth values.
+        first, inner = bit.args[0], select(bit.args[1], x, y)
+        return select(first, inner, y) if bit.op == "and" else select(first, x, inner)
     return apply("select", bit.args[0] if bit.op == "bit" else apply("bool", bit), x, y)
 
 

@@ -83,14 +83,19 @@ class InstructionParser(OperandParser):
         if parse is None:
             raise self.unexpected("an instruction")
         self.at += 1
+        is_disjoint = words[self.at] == "disjoint"
         while words[self.at] in _FLAGS:
             self.at += 1
         found = parse(opcode)
+        if is_disjoint and opcode == "or" and isinstance(found.operands[1][1], int):
+            found.opcode = "add"  # Which is what the program wrote, and what an address can absorb.
         found.result, found.at = result, start
         while words[self.at] == "," and words[self.at + 1][:1] == "!":
             self.at += 2
             if words[self.at - 1] == "!dbg":
                 found.location = words[self.at]
+            elif words[self.at - 1] == "!prof" and isinstance(found, Labelled):
+                found.weights = self.metadata.branch_weights(words[self.at])
             self.skip_metadata()
         return found
 
@@ -260,7 +265,7 @@ class InstructionParser(OperandParser):
     def _call(self, opcode: str) -> Instruction:
         if opcode != "call":
             self.expect("call")
-        self.leading_keywords()
+        _, result_passing = self.leading_keywords()
         of = self.type()
         callee = [] if self.accept("asm") else [self.value(POINTER)]
         constraints = "" if callee else self._empty_assembly()
@@ -271,7 +276,8 @@ class InstructionParser(OperandParser):
         self.skip_brackets()
         result = of.elements[0] if of.kind == "function" else of
         operands, passing = [each[0] for each in arguments], [each[1] for each in arguments]
-        return Call("call" if callee else "asm", result, operands + callee, passing, fixed, attributes, constraints)
+        opcode = "call" if callee else "asm"
+        return Call(opcode, result, operands + callee, passing, fixed, attributes, constraints, result_passing)
 
     def _argument(self) -> tuple[Operand, Passing]:
         of = self.type()

@@ -23,7 +23,7 @@ def eliminate_tail_recursion(procedure: Procedure, backend: Backend) -> None:
     calls = [
         (block, call)
         for block, call in calls
-        if isinstance(call, TailCall) or (may_drop_calls and _only_returns(procedure, call))
+        if isinstance(call, TailCall) or (may_drop_calls and returning(procedure, call))
     ]
     if not calls:
         return
@@ -60,10 +60,10 @@ def _returns_alike(procedure: Procedure) -> bool:
     )
 
 
-def _only_returns(procedure: Procedure, call: Call) -> bool:
-    """Whether nothing but copies stands between the call and a return of its results."""
+def returning(procedure: Procedure, call: Call) -> Return | None:
+    """The return of the call's results, if nothing but copies stands between the two."""
     if call.returns_to is None or call.also_returns_to:
-        return False
+        return None
     block = procedure.blocks[call.returns_to]
     results = block.parameters
     holds = {each.term: index for index, each in enumerate(results)}
@@ -71,13 +71,13 @@ def _only_returns(procedure: Procedure, call: Call) -> bool:
         for rtl in block.body:
             location, value = rtl.args[0].args
             if location.op != "temp" or value not in holds:
-                return False
+                return None
             holds[location] = holds[value]
         if isinstance(block.exit, Return):
             returned = block.exit.arguments
             in_order = all(holds.get(each.term) == index for index, each in enumerate(returned))
-            return in_order and pass_alike(returned, results)
+            return block.exit if in_order and pass_alike(returned, results) else None
         if not isinstance(block.exit, Goto):
             break
         block = procedure.blocks[block.exit.target]
-    return False
+    return None

@@ -1,0 +1,85 @@
+"""What the IR knows is put to use. `programs/idioms.c` checks that such code also runs rightly."""
+
+import pytest
+
+from rtlgen.driver.front_ends import compile_source
+from tests.support.running import backend
+from tiler.pipeline import Compilation
+
+
+def mnemonics(target, text, level=2):
+    lines = compile_source(Compilation(backend(target), level, verify=True), text, "test.ll").splitlines()
+    words = (line.split()[0] for line in lines if line[:1].isspace() and line.strip())
+    return [word for word in words if not word.startswith(".")]
+
+
+MISALIGNED = "define i32 @f(ptr %p) {\n %x = load i32, ptr %p, align 1\n ret i32 %x\n}"
+
+
+@pytest.mark.parametrize(("target", "load", "count"), [("arm", "ldr", 1), ("ppc", "lwz", 1), ("riscv32", "lbu", 4)])
+def test_a_misaligned_word_is_loaded_whole_where_the_machine_can(target, load, count):
+    assert mnemonics(target, MISALIGNED).count(load) == count
+
+
+def test_a_misaligned_word_never_becomes_the_load_of_a_float_that_needs_alignment():
+    text = """define float @f(ptr %p) {
+        %x = load i32, ptr %p, align 1
+        %y = bitcast i32 %x to float
+        ret float %y
+    }"""
+    assert "vldr" not in mnemonics("arm", text)
+
+
+def test_a_disjoint_or_joins_an_address():
+    text = """define i32 @f(ptr %p, i32 %i) {
+        %j = or disjoint i32 %i, 3
+        %q = getelementptr i32, ptr %p, i32 %j
+        %x = load i32, ptr %q
+        ret i32 %x
+    }"""
+    assert mnemonics("arm", text) == ["add", "ldr", "bx"]
+
+
+@pytest.mark.parametrize(("marker", "kind", "wanted"), [("tail", "", "b"), ("", "", "bl"), ("tail", "zeroext", "bl")])
+def test_a_call_becomes_a_jump_only_if_it_is_marked_and_extends_its_result_alike(marker, kind, wanted):
+    text = f"""declare signext i8 @g(i32)
+    define {kind or "signext"} i8 @f(i32 %x) {{
+        %y = {marker} call signext i8 @g(i32 %x)
+        ret i8 %y
+    }}"""
+    assert wanted in mnemonics("arm", text)
+
+
+@pytest.mark.parametrize(("weights", "first"), [("i32 2000, i32 1", "mul"), ("i32 1, i32 2000", "xor")])
+def test_the_likely_successor_comes_next(weights, first):
+    text = f"""define i32 @f(i32 %x, i32 %y) {{
+        %c = icmp ult i32 %x, %y
+        br i1 %c, label %yes, label %no, !prof !0
+    yes:
+        %a = mul i32 %x, %y
+        ret i32 %a
+    no:
+        %b = xor i32 %x, %y
+        ret i32 %b
+    }}
+!0 = !{{!"branch_weights", {weights}}}"""
+    assert mnemonics("riscv32", text)[1] == first
+
+
+def test_a_conditional_move_overwrites_whichever_arm_is_dead():
+    text = """define i32 @f(i32 %x) {
+        %y = call i32 @llvm.smax.i32(i32 %x, i32 0)
+        ret i32 %y
+    }
+    declare i32 @llvm.smax.i32(i32, i32)"""
+    assert mnemonics("arm", text) == ["cmp", "movle", "bx"]
+
+
+def test_narrow_values_are_compared_without_extension_where_the_machine_can():
+    text = """define i64 @f(i32 %x, i32 %y, i64 %a, i64 %b) {
+        %c = icmp slt i32 %x, %y
+        %z = select i1 %c, i64 %a, i64 %b
+        ret i64 %z
+    }"""
+    found = mnemonics("x86_64", text)
+    assert "cmpl" in found and "movslq" not in found
