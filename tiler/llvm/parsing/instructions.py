@@ -257,7 +257,7 @@ class InstructionParser(OperandParser):
                 self.take()
         if self._has_more():
             self.expect("align")
-            found.alignment = self.alignment()
+            found.alignment = self.known_alignment()
         return found
 
     # Calls.

@@ -225,12 +225,16 @@ class OperandParser(Tokens):
 
     # Attributes.
 
-    def alignment(self) -> int:
+    def alignment(self, most: int = _LARGEST_ALIGNMENT) -> int:
         found = self.number()
-        if found.bit_count() != 1 or found > _LARGEST_ALIGNMENT:
+        if found.bit_count() != 1 or found > most:
             self.at -= 1
-            raise Refusal(f"an alignment is a power of two, up to {_LARGEST_ALIGNMENT}")
+            raise Refusal(f"an alignment is a power of two, up to {most}")
         return found
+
+    def known_alignment(self) -> int:
+        """Of a pointer. Clang finds a great one in a constant, such as a device's address."""
+        return min(self.alignment(1 << 32), _LARGEST_ALIGNMENT)
 
     def parameter_attributes(self) -> Passing:
         """Those between a type and its value. Any that do not bear on passing are skipped, known or not."""
@@ -264,7 +268,7 @@ class OperandParser(Tokens):
         if word == "inreg":
             return passing._replace(is_piece=True)
         if word == "align":
-            return passing._replace(alignment=self.alignment())
+            return passing._replace(alignment=self.known_alignment())
         if word == "byval":
             self.expect("(")
             passing = passing._replace(by_value=self.type())
