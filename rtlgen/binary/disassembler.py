@@ -27,9 +27,15 @@ _LONGEST = 256
 """Of the bytes that are shown to the decoder."""
 
 
-def raw_file(code: MachineCode, data: bytes, address: int) -> elf.ElfFile:
-    section = elf.Section(".text", flags=Flag.ALLOC | Flag.EXECUTE, data=data, address=address)
-    return elf.ElfFile(code.storage.word > 32, code.storage.big_endian, 0, 0, [section], entry=address)
+def raw_file(code: MachineCode, *chunks: tuple[int, bytes]) -> elf.ElfFile:
+    """Each chunk is an address and what is there."""
+    sections = [
+        elf.Section(
+            ".text" + f".{address:x}" * bool(index), flags=Flag.ALLOC | Flag.EXECUTE, data=data, address=address
+        )
+        for index, (address, data) in enumerate(chunks)
+    ]
+    return elf.ElfFile(code.storage.word > 32, code.storage.big_endian, 0, 0, sections, entry=chunks[0][0])
 
 
 def disassemble(code: MachineCode, file: elf.ElfFile) -> str:

@@ -11,7 +11,7 @@ from tiler.support.source import decode_source
 
 SUFFIXES = {
     ".elf": "elf", ".bin": "binary", ".hex": "ihex", ".ihex": "ihex", ".ihx": "ihex",
-    ".mem": "verilog", ".vmem": "verilog", ".memh": "verilog",
+    ".mem": "verilog", ".vmem": "verilog", ".memh": "verilog", ".vh": "verilog",
 }  # fmt: skip
 
 _DATA, _END, _SEGMENT, _SEGMENT_START, _UPPER, _START = range(6)
@@ -94,7 +94,7 @@ def read_image(data: bytes, file: str, format: str, origin: int, big_endian: boo
 
 
 def _read_records(text: str, file: str) -> Image:
-    chunks, base, entry = list[tuple[int, bytes]](), 0, None
+    chunks, base, entry = list[tuple[int, bytearray]](), 0, None
     for number, line in enumerate(text.splitlines(), 1):
         if not line.strip():
             continue
@@ -108,9 +108,12 @@ def _read_records(text: str, file: str) -> Image:
         if sum(record) & 0xFF:
             raise error(position, f"the checksum of this record should be {-sum(record[:-1]) & 0xFF:02X}")
         if kind == _END:
-            return Image(chunks, entry)
+            return _frozen(chunks, entry)
         if kind == _DATA:
-            chunks.append((base + int.from_bytes(record[1:3]), data))
+            address = base + int.from_bytes(record[1:3])
+            if not chunks or chunks[-1][0] + len(chunks[-1][1]) != address:
+                chunks.append((address, bytearray()))
+            chunks[-1][1].extend(data)
         elif kind in (_SEGMENT, _UPPER) and len(data) == 2:
             base = int.from_bytes(data) << (4 if kind == _SEGMENT else 16)
         elif kind in (_SEGMENT_START, _START) and len(data) == 4:
@@ -134,7 +137,11 @@ def _read_words(text: str, file: str, origin: int, big_endian: bool) -> Image:
             chunks.append((origin + width * int(each[1:], 16), bytearray()))
         else:
             chunks[-1][1].extend(int(each, 16).to_bytes(width, "big" if big_endian else "little"))
-    return Image([(address, bytes(data)) for address, data in chunks if data])
+    return _frozen(chunks)
+
+
+def _frozen(chunks: Sequence[tuple[int, bytearray]], entry: int | None = None) -> Image:
+    return Image([(address, bytes(data)) for address, data in chunks if data], entry)
 
 
 def _located(text: str, file: str, offset: int, message: str) -> InputError:

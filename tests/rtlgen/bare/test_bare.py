@@ -69,6 +69,7 @@ def test_a_heap_may_have_most_of_the_addresses(folder):
 def test_each_image_runs(image, folder):
     assert told(bare("cc", "tiny", "hello.c", "-o", image)) == (0, "", "")
     assert told(bare("run", "tiny", image)) == (3, "1 \n", "")
+    assert "\tlui r0, 240 " in bare("dis", "tiny", image).stdout
 
 
 def test_arguments_and_c_minus_minus(folder):
@@ -105,6 +106,13 @@ def test_only_clang_is_needed_though_the_simulator_is_then_slow(folder, own_cach
     result = rtlgen("run", "--target", "tiny.backend", "a.out", PATH=str(folder / "bin"), RTLGEN_CACHE=own_cache)
     assert result.returncode == 9
     assert "simulating in Python" in result.stderr
+
+
+@pytest.mark.parametrize("address", ["0x0", "0x80000000"])
+def test_a_store_to_a_round_address(address, folder):
+    (folder / "a.c").write_text(f"int main(void) {{ *(volatile int *){address} = 1; }}")
+    result = bare("run", "pipelined", "a.c")
+    assert (result.returncode, f"a store to {address}, " in result.stderr, "<main+" in result.stderr) == (1, True, True)
 
 
 def test_a_stack_overflow_is_named(folder):

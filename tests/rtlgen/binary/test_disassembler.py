@@ -43,7 +43,7 @@ def test_an_executable_is_shown_at_its_addresses():
 
 
 def test_an_encoding_that_the_assembler_would_not_choose_stays_as_data():
-    text = disassemble(code_of(TOY), raw_file(code_of(TOY), bytes.fromhex("40 32 01 00"), 0))
+    text = disassemble(code_of(TOY), raw_file(code_of(TOY), (0, bytes.fromhex("40 32 01 00"))))
     assert text.splitlines()[-2:] == ["\t# 0: li r1, 1", "\t.byte 0x40, 0x32, 0x01, 0x00"]
 
 
@@ -55,7 +55,7 @@ def test_any_bytes_assemble_again(target):
         data += (layout.bits | noise & ~layout.mask).to_bytes(layout.size, "little") + random.randbytes(4) * (
             noise % 7 == 1
         )
-    text = disassemble(code, raw_file(code, data, 0x1000))
+    text = disassemble(code, raw_file(code, (0x1000, data)))
     assert sum(line[:2] not in ("\t.", "\t#", "\t@") for line in text.splitlines()) > 150
     assert assembled(text, target).sections[0].data == data
 
