@@ -30,6 +30,8 @@ class Bus(Memory):
         """The part of the RAM that holds code and constants, if that is known."""
         self.code = range(0)
         """The part of the RAM in which instructions have been decoded."""
+        self.received: bytes | None = None
+        """What the console has given the instruction in hand, whose meaning may mention one load twice."""
         self.on_store_among_code: Callable[[int, int], None] = lambda address, size: None
 
     def load_image(self, image: Image, name: str) -> None:
@@ -58,8 +60,10 @@ class Bus(Memory):
             return int.from_bytes(data, "big" if self.big_endian else "little")
         if address != self.layout.console:
             raise Fault(f"a load from {address:#x}, where there is no memory")
-        self.stdout.flush()  # A prompt must show before the program waits.
-        return (self.stdin.read(1) or (mask(8 * size),))[0]
+        if self.received is None:
+            self.stdout.flush()  # A prompt must show before the program waits.
+            self.received = self.stdin.read(1)
+        return self.received[0] if self.received else mask(8 * size)
 
     def store(self, address: int, size: int, value: int) -> None:
         ram = self.layout.ram

@@ -96,6 +96,7 @@ class Processor:
         instruction, nothing = decoded.instruction, dict[Term, int]()
         if decoded.effects is None:
             decoded.effects = self._effects(instruction)
+        self.bus.received = None
         due = [
             Change(place, at(nothing), value(nothing)) for place, at, value, guard in decoded.effects if guard(nothing)
         ]

@@ -60,6 +60,12 @@ def test_what_stops_a_program(text, fault, patience):
     assert fault in outcome.fault
 
 
+def test_a_load_that_a_meaning_mentions_twice_takes_one_character():
+    description = TINY.replace("rd := zx(bits8[address])", "rd := zx(bits8[address]); $lr := sx(bits8[address])")
+    text = "lui r5, 0xff\n" + "ldb r0, 0(r5)\nstb r0, 0(r5)\n" * 2 + EXIT
+    assert simulate(text, description, stdin=b"abcd")[1] == b"ab"
+
+
 @both_ways
 def test_code_that_changes_itself(patience):
     text = """
