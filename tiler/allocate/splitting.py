@@ -13,6 +13,7 @@ from tiler.rtl.renaming import in_order, mentioned, rename_block
 from tiler.rtl.terms import Term, assign
 from tiler.select.tiling.expander import Expander
 from tiler.target.backend import Backend
+from tiler.target.register_classes import register_classes
 
 _DEEPEST = 6
 """Loops nested deeper than this share the names of the loop around them."""
@@ -22,6 +23,7 @@ class Splitter:
     def __init__(self, procedure: Procedure, backend: Backend, loops: Loops, live: Liveness) -> None:
         self._procedure, self._loops, self._live = procedure, loops, live
         self._expander = Expander(procedure, backend)
+        self._clobbered = register_classes(backend.recognizer).move_clobbers
         self._predecessors = procedure.predecessors()
         self.origins: dict[Term, Term] = {}
         """The temporary that each new one is a piece of."""
@@ -66,6 +68,8 @@ class Splitter:
         edges = [(each, loop.header) for each in self._predecessors[loop.header] if each not in inside]
         edges += [(label, each) for label in inside for each in self._successors(label) if each not in inside]
         if not all(isinstance(blocks[source].exit, Goto | Branch) for source, _ in edges):
+            return []
+        if any(self._live.units_out[source] & self._clobbered for source, _ in edges):
             return []
         return sorted({temp for _, target in edges for temp in temps_in[target]}, key=in_order)
 

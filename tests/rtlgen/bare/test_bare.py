@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -63,6 +64,14 @@ def test_a_heap_may_have_most_of_the_addresses(folder):
     (folder / "a.c").write_text("""#include <stdlib.h>
         int main(void) { int n = 0; for (void *volatile p; (p = malloc(10000));) n++; return n; }""")
     assert told(bare("run", "tiny", "a.c", "--rom=0:4K", "--ram=4K:56K", "--stack=1K")) == (5, "", "")
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [0, 4, 6, 9])
+def test_a_random_machine(seed):
+    """On 6 a move sets the flags, and on 9 a load does."""
+    command = [sys.executable, "-m", "fuzz.bare", HERE / "library.c", "--first", str(seed), "--count", "1"]
+    assert subprocess.check_output(command, cwd=ROOT, text=True) == f"machine {seed} ran rightly\n"
 
 
 @pytest.mark.parametrize("image", ["a.elf", "a.hex", "a.bin", "a.mem"])
