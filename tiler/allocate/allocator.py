@@ -27,13 +27,14 @@ from tiler.optimize.scalar.dead_code import remove_dead_code
 from tiler.rtl.graph import C, Procedure
 from tiler.rtl.renaming import mentioned
 from tiler.rtl.terms import Term
-from tiler.rtl.usage import usage
 from tiler.select.tiling.instantiation import lacking
 from tiler.target.backend import Backend
 from tiler.target.conventions import units
 
 _LARGEST_SPLIT = 10_000
 """Allocation is tried both with and without splitting only up to this many instructions."""
+_WORTH_SPLITTING = 0.01
+"""The share of a procedure's time that spill code must take."""
 _LARGEST_RESTART = 1000
 """A longer procedure keeps its spill code from round to round: it needs more rounds, and they change little of it."""
 
@@ -115,48 +116,65 @@ class _Allocator:
         limit = 2 * max(registers.bit_count() for registers in self._demands.file.of_kind) + 24
         if hopeless := hopeless_temps(draft.procedure, draft.live, draft.costs, limit):
             draft = draft.spill(hopeless, share=False)
-        whole, spilled = self._finish(draft)
-        if split and spilled and self._loops.all and _size(whole) <= _LARGEST_SPLIT:
-            return self._try_splitting(draft, spilled, whole)
-        return whole
+        colouring = self._colour(draft, draft.costs)
+        if split and colouring.spilled and self._loops.all and _size(draft.procedure) <= _LARGEST_SPLIT:
+            return self._try_splitting(draft, colouring)
+        return self._finish(draft, colouring)
 
-    def _try_splitting(self, draft: _Draft, spilled: list[Term], whole: Procedure) -> Procedure:
-        remats = draft.remats
-        procedure = draft.procedure.copy()
-        splitter = Splitter(procedure, self._backend, self._loops, draft.live)
-        splitter.split(set(spilled))
+    def _try_splitting(self, whole: _Draft, colouring: Colouring) -> Procedure:
+        """Go on with whichever version the first round of colouring suits better."""
+        overhead, procedure = self._overhead(whole, colouring), whole.procedure.copy()
+        work = sum(whole.frequency[label] * (len(block.body) + 1) for label, block in procedure.blocks.items())
+        splitter = Splitter(procedure, self._backend, self._loops, whole.live)
+        if sum(map(whole.costs.of, colouring.spilled)) > _WORTH_SPLITTING * work:
+            splitter.split(set(colouring.spilled))
         if not splitter.origins or _size(procedure) > _LARGEST_SPLIT:
-            return whole
-        remats = remats | {piece: remats[temp] for piece, temp in splitter.origins.items() if temp in remats}
-        split, _ = self._finish(
-            replace(draft, procedure=procedure, frequency=splitter.frequency, remats=remats, known_units=None)
+            return self._finish(whole, colouring)
+        remats = {piece: whole.remats[temp] for piece, temp in splitter.origins.items() if temp in whole.remats}
+        split = replace(
+            whole, procedure=procedure, frequency=splitter.frequency, remats=whole.remats | remats, known_units=None
         )
-        remove_empty_bridges(split, splitter.bridges)
-        return min(whole, split, key=lambda each: self._running_cost(each, splitter))
+        other = self._colour(split, split.costs)
+        if self._overhead(split, other) >= overhead:
+            return self._finish(whole, colouring)
+        result = self._finish(split, other)
+        remove_empty_bridges(result, splitter.bridges)
+        return result
 
-    def _finish(self, base: _Draft) -> tuple[Procedure, list[Term]]:
-        """The allocated procedure, and what was spilled.
+    def _overhead(self, draft: _Draft, colouring: Colouring) -> float:
+        """The instructions that a colouring would run for spills, moves and saves."""
+        graph, spilled = draft.graph, set(colouring.spilled)
+        places = [None if temp in spilled else colouring.registers.get(temp) for temp in graph.temps]
+        total = sum(map(draft.costs.of, colouring.spilled))
+        for weight, node, partner, is_copy in graph.moves:
+            one, other = places[node], places[partner] if partner >= 0 else graph.file.registers[~partner]
+            if one and other:
+                total += weight * (one is not other)
+            elif not (one or other) and is_copy:  # They will share a slot, or both be rematerialized.
+                total -= weight * (1 if graph.temps[node] in draft.remats else 2)
+        return total + 2 * (units(*colouring.registers.values()) & self._preserved).bit_count()
+
+    def _finish(self, base: _Draft, colouring: Colouring) -> Procedure:
+        """The allocated procedure, given the first round's colouring.
 
         A round spills afresh from the base, so that slots and operands are chosen knowing all that is
         spilled. What spilling makes is not in the base and is never spilled, so the rounds come to an end.
         """
         draft, spilled = base, list[Term]()
-        while True:
-            colouring = self._colour(draft, base.costs)
-            if not colouring.spilled:
-                break
+        while colouring.spilled:
             latest = trimmed(colouring.spilled, draft.graph, base.costs.brief)
             spilled += latest
             restarts = _size(base.procedure) <= _LARGEST_RESTART
             draft = base.spill(spilled, share=True) if restarts else draft.spill(latest, share=True)
-        result = draft.procedure.copy()
+            colouring = self._colour(draft, base.costs)
+        result = draft.procedure
         assign_registers(result, self._backend, self._demands, colouring.registers, draft.live.units_out)
         if spilled:
             others = escaped_slots(result).union(self._procedure.slots)
             slots = dict.fromkeys(name for name in result.slots if name not in others)
             remove_redundant_moves(result, self._backend, slots)
             remove_dead_spills(result, slots)
-        return result, spilled
+        return result
 
     def _colour(self, draft: _Draft, costs: SpillCosts) -> Colouring:
         graph, procedure = draft.graph, draft.procedure
@@ -172,16 +190,6 @@ class _Allocator:
                 rtl = next(each for each in reversed(list(procedure.terms())) if temp in mentioned(each))
                 raise lacking(rtl, 0, procedure, self._backend, " with the registers that are free there") from None
         return Colouring(graph, cost, self._preserved)
-
-    def _running_cost(self, procedure: Procedure, splitter: Splitter) -> float:
-        """Instructions executed, with something added for each access to memory and each register saved."""
-        total = sum(splitter.frequency[label] for label in splitter.bridges if label in procedure.blocks)
-        written = 0
-        for label, block in procedure.blocks.items():
-            for used in map(usage, block.body):
-                total += splitter.frequency[label] * (1 + 0.3 * (used.loads + used.stores))
-                written |= used.units_written
-        return total + 2 * (written & self._preserved).bit_count()
 
 
 def _size(procedure: Procedure) -> int:
