@@ -51,6 +51,8 @@ class Binder:
         if values is None or any(encoding.location(a) is encoding.location(b) for a, b in form.distinct):
             return []
         encoding.read.update(values)
+        if not modes:
+            return [encoding]
         return [
             Encoding(form, encoding.read, encoding.written, dict(zip(modes, each))) for each in product(*modes.values())
         ]
@@ -58,11 +60,12 @@ class Binder:
     def _may_fill(self, operand: RegisterOperand, read: Term | None, written: Term | None) -> bool:
         if read and written and read is not written and written.op != "temp":
             return False
-        return all(self._is_in(location, operand.registers) for location in (read, written) if location)
+        registers = operand.registers
+        return (not read or self._is_in(read, registers)) and (not written or self._is_in(written, registers))
 
     def _is_in(self, location: Term, registers: tuple[Term, ...]) -> bool:
         if location.op == "temp":
-            return any(self._banks.get(each) == location.bank for each in registers)
+            return location.bank in map(self._banks.get, registers)
         return (self._conventions.stack_pointer if location.op == "frame" else location) in registers
 
     def _mode(self, mode: str, term: Term) -> list[Encoding]:
@@ -82,7 +85,7 @@ class Binder:
 
 
 def cost(encoding: Encoding) -> int:
-    return sum(each.form.cost for each in encoding.with_modes())
+    return encoding.form.cost + sum(map(cost, encoding.modes.values()))
 
 
 def _line_up(patterns: Sequence[Term], effects: Sequence[Term]) -> list[Term]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from tiler.rtl.constants import split_address
 from tiler.rtl.printing import show
@@ -12,8 +13,7 @@ from tiler.target.storage import Storage
 from tiler.target.tables import Form
 
 
-@dataclass(frozen=True)
-class Encoding:
+class Encoding(NamedTuple):
     form: Form
     read: dict[Term, Term]
     """The value of each constant operand, and the location of each register operand where it is read."""
@@ -28,6 +28,12 @@ class Encoding:
 
     def location(self, operand: Term) -> Term:
         return self.written.get(operand) or self.read[operand]
+
+    def renamed(self, names: Mapping[Term, Term]) -> "Encoding":
+        read, written = (
+            {key: substitute(term, names) for key, term in each.items()} for each in (self.read, self.written)
+        )
+        return Encoding(self.form, read, written, {key: mode.renamed(names) for key, mode in self.modes.items()})
 
     def template(self) -> Template:
         """The text, with each mode spliced in and each field holding a location or a constant."""

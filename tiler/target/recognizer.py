@@ -6,16 +6,16 @@ an instruction that frame layout could finish if it did not. An effect that sets
 `undefined` is a clobber: the instruction may have it or not.
 
 The automaton names the few forms that might match, and the binder checks them. RTLs that differ only in
-the names of their temporaries and symbols have one shape, and that work is done once a shape.
+the names of their temporaries, symbols and like registers have one shape, and that work is done once a shape.
 """
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import combinations
 from typing import Any
 
 from tiler.rtl.simplify import simplify
-from tiler.rtl.terms import Term, effect, frame, make, parallel, substitute, temp, undefined
+from tiler.rtl.terms import Term, effect, frame, leaves, make, parallel, temp, undefined
 from tiler.rtl.usage import usage
 from tiler.target.binding import Binder, cost
 from tiler.target.conventions import Conventions, units
@@ -36,25 +36,36 @@ class Choice:
         self.encoding, self.names, self.writer = encoding, names, writer
         self.cost = cost(encoding)
         self.clobbers = units(*encoding.form.clobbers)
-        self.clobber_effects = tuple(effect(each, undefined(each.width)) for each in encoding.form.clobbers)
         self.ties = tuple(
             (written, encoding.read[operand])
             for operand, written in encoding.written.items()
             if encoding.read.get(operand, written) is not written
         )
-        self.classes = tuple(
+
+    @cached_property
+    def clobber_effects(self) -> tuple[Term, ...]:
+        return tuple(effect(each, undefined(each.width)) for each in self.encoding.form.clobbers)
+
+    @cached_property
+    def classes(self) -> tuple[tuple[Term, tuple[Term, ...]], ...]:
+        return tuple(
             (location, operand.registers)
-            for part in encoding.with_modes()
+            for part in self.encoding.with_modes()
             for operand in part.form.operands
             if isinstance(operand, RegisterOperand)
             for location in dict.fromkeys((part.written.get(operand.term), part.read.get(operand.term)))
             if location and location.op == "temp"
         )
-        self.distinct = tuple(
-            (part.location(a), part.location(b)) for part in encoding.with_modes() for a, b in part.form.distinct
-        )
-        reaches = (each.reach for each in encoding.form.operands if isinstance(each, ConstantOperand))
-        self.reach = next(filter(None, reaches), None)
+
+    @cached_property
+    def distinct(self) -> tuple[tuple[Term, Term], ...]:
+        parts = self.encoding.with_modes()
+        return tuple((part.location(a), part.location(b)) for part in parts for a, b in part.form.distinct)
+
+    @cached_property
+    def reach(self) -> int | None:
+        reaches = (each.reach for each in self.encoding.form.operands if isinstance(each, ConstantOperand))
+        return next(filter(None, reaches), None)
 
     @cached_property
     def template(self) -> Template:
@@ -119,7 +130,7 @@ class Match:
     @property
     def meaning(self) -> Term:
         """The instruction's RTL as it was described, with its operands filled in."""
-        return substitute(self._choice.encoding.meaning(), self._renaming())
+        return self._choice.encoding.renamed(self._renaming()).meaning()
 
     def text(self, spell_symbol: Callable[[str], str] = str) -> str:
         """The assembly. Temporaries and late constants appear as they do in dumps."""
@@ -142,6 +153,7 @@ class Recognizer:
         self._writer = Writer(storage, tables.relocations)
         self._scratch = temp(-1, self._stack_pointer.width)
         """Stands for the register that frame layout scavenges."""
+        self._cells = cache(self._find_cells)
         self._states: dict[Term, int] = {}
         self._choices: dict[tuple[Any, ...], tuple[Choice, ...]] = {}
         self._matches: dict[Term, tuple[Match, ...]] = {}
@@ -161,7 +173,7 @@ class Recognizer:
             if len(effects) < len(rtl.args):
                 found = self.matches(parallel(effects))
             else:
-                shape, names = _shape(effects)
+                shape, names = _shape(effects, self._cells(len(effects)))
                 choices = self._choices.get(shape)
                 if choices is None:
                     choices = self._choices[shape] = self._choose(effects, names)
@@ -180,7 +192,13 @@ class Recognizer:
         """The cheapest match that clobbers only what the RTL says: the test of the machine invariant."""
         if len(rtl.args) == 1:
             return self.select(rtl, -1)
-        return self.select(rtl, ~units(*(each.args[0] for each in rtl.args if is_clobber(each))))
+        declared = units(*(each.args[0] for each in rtl.args if is_clobber(each)))
+        best = self.select(rtl, ~declared)
+        if best and best.clobbers != declared:  # A pass may have chosen another, which is shorter.
+            return next(
+                (each for each in self.matches(rtl) if (each.cost, each.clobbers) == (best.cost, declared)), best
+            )
+        return best
 
     def state(self, term: Term) -> int:
         """The automaton's state: NO_MATCH if the term can be no part of any instruction."""
@@ -222,11 +240,25 @@ class Recognizer:
         return frozenset(each for bank in self.conventions.allocatable.values() for each in bank)
 
     @cached_property
+    def location_sets(self) -> list[frozenset[Term]]:
+        """The registers that each register operand may name."""
+        operands = (operand for form in self.tables.forms for operand in form.operands)
+        return list(map(frozenset, {each.registers: 0 for each in operands if isinstance(each, RegisterOperand)}))
+
+    @cached_property
     def _has_few_registers(self) -> bool:
-        sets = {
-            each.registers for form in self.tables.forms for each in form.operands if isinstance(each, RegisterOperand)
+        return any(0 < len(self._allocatable & each) < _MOST_OPERANDS for each in self.location_sets)
+
+    def _find_cells(self, effects: int) -> dict[Term, int]:
+        """The same number for registers that no form with so many effects can tell apart."""
+        if self._has_few_registers:
+            return {}
+        forms = [each for each in self.tables.forms if len(each.pattern) in (1, effects)]
+        named = set(leaves(parallel({part for each in forms for part in (*each.pattern, *each.clobbers)}), "register"))
+        return {
+            register: sum(1 << index for index, each in enumerate(self.location_sets) if register in each)
+            for register in self._allocatable - named
         }
-        return any(0 < len(self._allocatable.intersection(each)) < _MOST_OPERANDS for each in sets)
 
     def _has_registers_enough(self, rtl: Term, choice: Choice) -> bool:
         """Whether each temporary that the instruction reads could have a register to itself."""
@@ -270,8 +302,8 @@ def without_clobbers(rtl: Term) -> Term:
     return parallel([each for each in rtl.args if not is_clobber(each)])
 
 
-def _shape(effects: tuple[Term, ...]) -> tuple[tuple[Any, ...], tuple[Term, ...]]:
-    """A key that forgets the names of temporaries, symbols and late constants, and those terms in order."""
+def _shape(effects: tuple[Term, ...], cells: dict[Term, int]) -> tuple[tuple[Any, ...], tuple[Term, ...]]:
+    """A key that forgets the names of temporaries, symbols, late constants and most registers, and those in order."""
     key: list[Any] = []
     names: dict[Term, int] = {}
     stack = list(effects)
@@ -283,6 +315,8 @@ def _shape(effects: tuple[Term, ...]) -> tuple[tuple[Any, ...], tuple[Term, ...]
             stack += term.args
         elif op in _NAMED:
             key += (term.bank if op == "temp" else op, term.width, names.setdefault(term, len(names)))
+        elif term in cells:
+            key += (op, cells[term], names.setdefault(term, len(names)))
         else:
             key.append(term)
     return tuple(key), tuple(names)

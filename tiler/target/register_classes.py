@@ -15,7 +15,6 @@ from weakref import WeakKeyDictionary
 
 from tiler.rtl.terms import Term, assign, parallel
 from tiler.target.conventions import units
-from tiler.target.operands import RegisterOperand
 from tiler.target.recognizer import Match, Recognizer, without_clobbers
 from tiler.target.register_file import RegisterFile, members
 
@@ -57,9 +56,7 @@ class Alternative(NamedTuple):
 class RegisterClasses:
     def __init__(self, recognizer: Recognizer, file: RegisterFile) -> None:
         self.file, self._recognizer = file, recognizer
-        operands = (operand for form in recognizer.tables.forms for operand in form.operands)
-        sets = {each.registers for each in operands if isinstance(each, RegisterOperand)}
-        self._sets = sorted({file.among(each) for each in sets} - {0})
+        self._sets = sorted({file.among(tuple(each)) for each in recognizer.location_sets} - {0})
         self._alternatives: dict[Term, list[Alternative]] = {}
 
     @cached_property
