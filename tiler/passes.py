@@ -22,6 +22,8 @@ from tiler.optimize.loop.scalar_promotion import promote_scalars
 from tiler.optimize.loop.strength_reduction import reduce_strength
 from tiler.optimize.machine.block_placement import place_blocks
 from tiler.optimize.machine.predication import predicate
+from tiler.optimize.machine.shortening import shorten_instructions
+from tiler.optimize.machine.tail_merging import merge_tails
 from tiler.optimize.scalar.base_addresses import share_base_addresses
 from tiler.optimize.scalar.constant_division import expand_constant_divisions
 from tiler.optimize.scalar.constant_multiplication import expand_constant_multiplications
@@ -88,6 +90,15 @@ def _nothing(procedure: Procedure, backend: Backend) -> None:
     pass
 
 
+def _for_speed(run: Transformation) -> Transformation:
+    """A pass that makes code longer, which -Os leaves out."""
+    return lambda procedure, backend: None if procedure.favours_size else run(procedure, backend)
+
+
+def _for_size(run: Transformation) -> Transformation:
+    return lambda procedure, backend: run(procedure, backend) if procedure.favours_size else None
+
+
 def _select_universally(solving: Solving, procedure: Procedure, backend: Backend) -> None:
     from tiler.universal.selection import select_universally  # Here, so that the other levels start sooner.
 
@@ -120,8 +131,8 @@ PASSES: tuple[Pass | SolverPass, ...] = (
     Pass("scalar-promotion",        "  23", promote_scalars,                Stage.LOWERED),
     Pass("widen",                   "0123", widen,                          Stage.LOWERED),
     Pass("reg2mem",                 "0123", reg2mem,                        Stage.LOWERED),
-    Pass("jump-threading",          "  23", thread_jumps,                   Stage.LOWERED),
-    Pass("loop-rotation",           "  23", rotate_loops,                   Stage.LOWERED),
+    Pass("jump-threading",          "  23", _for_speed(thread_jumps),       Stage.LOWERED),
+    Pass("loop-rotation",           "  23", _for_speed(rotate_loops),       Stage.LOWERED),
     Pass("ssa",                     "  23", into_ssa,                       Stage.LOWERED),
     Pass("forward-substitution",    "  23", forward_substitute,             Stage.LOWERED),
     Pass("gvn",                     "  23", gvn,                            Stage.LOWERED),
@@ -141,7 +152,7 @@ PASSES: tuple[Pass | SolverPass, ...] = (
     Pass("call-lowering",           "0123", apply_conventions,              Stage.PLACED),
     Pass("peephole",                " 1  ", combine,                        Stage.PLACED),
     Pass("peephole",                "  23", combine_thoroughly,             Stage.PLACED),
-    Pass("machine-licm",            "  23", machine_licm,                   Stage.PLACED),
+    Pass("machine-licm",            "  23", _for_speed(machine_licm),       Stage.PLACED),
     SolverPass(UNIVERSAL,           "   3", _select_universally,            Stage.PLACED),
     Pass("returns-twice",           "0123", save_for_second_returns,        Stage.PLACED),
     Pass("regalloc",                "0   ", allocate_quickly,               Stage.ALLOCATED,
@@ -151,6 +162,8 @@ PASSES: tuple[Pass | SolverPass, ...] = (
     Pass("post-regalloc",           " 123", post_regalloc,                  Stage.ALLOCATED),
     Pass("frame-layout",            "0123", lay_out_frame,                  Stage.FRAMED),
     Pass("predication",             "  23", predicate,                      Stage.FRAMED),
+    Pass("shortening",              "  23", _for_size(shorten_instructions),Stage.FRAMED),
+    Pass("tail-merging",            "  23", _for_size(merge_tails),         Stage.FRAMED),
     Pass("block-placement",         "  2 ", place_blocks,                   Stage.FRAMED),
     SolverPass("block-placement",   "   3", _place_blocks_optimally,        Stage.FRAMED),
     Pass("pic-base",                "0123", read_pc,                        Stage.FRAMED),

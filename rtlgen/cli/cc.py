@@ -3,7 +3,6 @@
 import argparse
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
 from itertools import chain
 from pathlib import Path
 
@@ -45,7 +44,7 @@ def split_words(words: Sequence[str]) -> tuple[list[str], list[str]]:
     """The words for argparse, and those for gcc."""
     own, others = list[str](), list[str]()
     for before, word in zip(["", *words], words):
-        is_own = word.partition("=")[0] in _OWN or before in _OWN_WITH_VALUE
+        is_own = word.partition("=")[0] in _OWN or word.startswith("-j") or before in _OWN_WITH_VALUE
         (own if is_own else others).append(word)
     return own, others
 
@@ -95,6 +94,8 @@ class _Driver(CCompiler):
             self._link()
 
     def _version(self) -> str:
+        from importlib.metadata import version  # Here, since it is slow to import.
+
         return f"rtlgen cc {version('rtlgen')}\nTarget: {c_target(self.backend).triple}"
 
     def _answer(self, question: str) -> None:

@@ -98,7 +98,7 @@ def _sort(flags: Flags, given: list[str]) -> None:
     elif word == "-Xassembler" or word.startswith("-Wa,"):
         flags.assembler += given
     elif word not in ("-c", "-S", "-pipe") and not word.startswith("-flto"):
-        flags.clang += given
+        flags.clang += ["-Oz"] if word == "-Os" else given  # gcc's -Os gives up speed as clang's -Oz does.
         flags.independence = _INDEPENDENCE.get(word.lower(), flags.independence)
         if word[:2] == "-O":
             flags.level = _LEVELS.get(word, 2)

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 from rtlgen.build_options import BuildOptions, find_description, shipped_names
@@ -26,7 +27,7 @@ def load_backend(target: str | Path, progress: Progress = _silent) -> Backend:
     """The back end for a shipped machine's name, a description's path or a built file's path."""
     if target not in shipped_names() and _is_built(target):
         try:
-            return replace(file_format.decode(_contents(target)), origin=str(target))
+            return _loaded(file_format.decode(_contents(target)), str(target))
         except file_format.FormatError as fault:
             raise error(None, f"cannot use the back end {target}: {fault}; make it again with `rtlgen build`") from None
     return built(BuildOptions(find_description(target)), progress=progress)[0]
@@ -43,7 +44,21 @@ def built(options: BuildOptions, force: bool = False, progress: Progress = _sile
     backend, data = _cached_or_built(options, force, progress)
     name = options.description.stem
     is_shipped = name in shipped_names() and options.description == find_description(name)
-    return replace(backend, origin=name if is_shipped else str(options.description)), data
+    return _loaded(backend, name if is_shipped else str(options.description)), data
+
+
+def _loaded(backend: Backend, origin: str) -> Backend:
+    @cache
+    def assemble() -> Callable[[str], bytes | None]:
+        from rtlgen.binary.assembler import Assembler  # Here, since only -Os asks.
+        from rtlgen.encoding.machine_code import MachineCode
+
+        return Assembler(MachineCode.of(backend)).bytes_of
+
+    def size_of(text: str) -> int | None:
+        return len(assemble()(text) or b"") or None
+
+    return replace(backend, origin=origin, size_of=size_of if backend.encodings else None)
 
 
 def _cached_or_built(options: BuildOptions, force: bool, progress: Progress) -> tuple[Backend, bytes]:

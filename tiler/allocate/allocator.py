@@ -110,9 +110,10 @@ class _Allocator:
 
     def run(self, split: bool) -> Procedure:
         remats = find_rematerializable(self._procedure, self._backend)
-        draft = _Draft(
-            self._procedure.copy(), self._loops.frequency, remats, self._backend, self._demands, self._pinned
-        )
+        procedure = self._procedure.copy()
+        frequency = dict.fromkeys(procedure.blocks, 1.0) if procedure.favours_size else self._loops.frequency
+        split &= not procedure.favours_size
+        draft = _Draft(procedure, frequency, remats, self._backend, self._demands, self._pinned)
         limit = 2 * max(registers.bit_count() for registers in self._demands.file.of_kind) + 24
         if hopeless := hopeless_temps(draft.procedure, draft.live, draft.costs, limit):
             draft = draft.spill(hopeless, share=False)

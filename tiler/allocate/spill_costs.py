@@ -77,7 +77,7 @@ class SpillCosts:
         if remat and writes:
             return 0.0 if is_copy else -len(remat.steps)
         # Asking the recognizer is slow, so only for code in loops and for what may be a stack argument.
-        if not is_copy and (weight > 1 or remat):
+        if not is_copy and (weight > 1 or remat or self._procedure.favours_size):
             home = remat.value if remat else memory(slot_address("spill", self._backend.storage.word), temp.width)
             if home and self._backend.recognizer.matches(renamed(rtl, {temp: home})):
                 return _FOLDED * (reads + 2 * writes)

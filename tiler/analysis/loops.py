@@ -136,7 +136,7 @@ class Loops:
         return frequency
 
     def _odds(self, loop: Loop | None, successor: str) -> float:
-        if self._is_doomed(successor):
+        if self.is_doomed(successor):
             return _DOOMED
         guess = self._guesses.get(successor, 1.0)
         if loop and not self.contains(loop, successor):
@@ -147,7 +147,7 @@ class Loops:
         entered = self.innermost.get(leaving.target if isinstance(leaving, Goto) else successor)
         return guess * (_ENTERING if entered and entered is not loop and entered.parent is loop else 1.0)
 
-    def _is_doomed(self, label: str) -> bool:
+    def is_doomed(self, label: str) -> bool:
         """Whether the block leads straight to a call that never returns."""
         for _ in range(_FURTHEST_DOOM):
             successors = (leaving := self._exits[label]).successors()

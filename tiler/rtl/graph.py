@@ -31,6 +31,8 @@ RESULT_ADDRESS = "result pointer"
 """The kind of the hidden argument that says where a structure is to be returned."""
 QUADRUPLE = "quadruple"
 """The kind of a float of two words that is computed as an integer, but travels in one float register."""
+UNEXTENDED = "unextended"
+"""The kind of an integer whose receiver ignores the rest of its word."""
 STACKED = "stacked"
 """The kind of a result that travels on the register stack. It is an aggregate: the address of the float's bytes."""
 
@@ -54,7 +56,7 @@ class Aggregate(NamedTuple):
 
 
 class Value(NamedTuple):
-    """An argument or parameter, with its kind: "float", "signed", "unsigned", "address", RESULT_ADDRESS or ""."""
+    """An argument or parameter, with its kind: "float", "signed", "unsigned", "address", "", or one named above."""
 
     term: Term
     kind: str = ""

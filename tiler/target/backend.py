@@ -70,6 +70,10 @@ class Backend:
     """Of the file that it was decoded from."""
     origin: str = field(default="", kw_only=True, metadata={"stored": False})
     """The shipped name or the path that it was loaded from, for messages."""
+    size_of: Callable[[str], int | None] | None = field(
+        default=None, kw_only=True, compare=False, metadata={"stored": False}
+    )
+    """The bytes that the text of an instruction assembles to, where that is known."""
 
     @cached_property
     def recognizer(self) -> Recognizer:

@@ -83,3 +83,27 @@ def test_narrow_values_are_compared_without_extension_where_the_machine_can():
     }"""
     found = mnemonics("x86_64", text)
     assert "cmpl" in found and "movslq" not in found
+
+
+TWINS = """declare void @g(i32, i32, i32)
+define i32 @f(i1 %c) {attribute} {{
+    br i1 %c, label %yes, label %no
+yes:
+    call void @g(i32 1, i32 7, i32 9)
+    br label %done
+no:
+    call void @g(i32 2, i32 7, i32 9)
+    br label %done
+done:
+    ret i32 0
+}}"""
+
+
+@pytest.mark.parametrize(("attribute", "calls"), [("", 2), ("optsize", 1)])
+def test_tails_are_merged_for_size(attribute, calls):
+    assert mnemonics("arm", TWINS.format(attribute=attribute)).count("bl") == calls
+
+
+@pytest.mark.parametrize(("attribute", "first"), [("", "movl"), ("optsize", "xorl")])
+def test_the_shortest_encoding_is_chosen_for_size(attribute, first):
+    assert mnemonics("x86", f"define i32 @f() {attribute} {{\n ret i32 0\n}}")[0] == first

@@ -9,7 +9,18 @@ from tiler.llvm.syntax import PLAIN, Passing
 from tiler.llvm.types import DOUBLE_DOUBLE, HALVES, POINTER, QUAD, DataLayout, Type, Unsupported
 from tiler.rtl.builder import Builder
 from tiler.rtl.building import build, low_bits
-from tiler.rtl.graph import QUADRUPLE, RESULT_ADDRESS, Aggregate, Builtin, C, Call, Operation, Procedure, Value
+from tiler.rtl.graph import (
+    QUADRUPLE,
+    RESULT_ADDRESS,
+    UNEXTENDED,
+    Aggregate,
+    Builtin,
+    C,
+    Call,
+    Operation,
+    Procedure,
+    Value,
+)
 from tiler.rtl.terms import FLOAT, INTEGER, Term, number, slot_address
 from tiler.target.backend import Backend
 from tiler.target.stages import registers_in
@@ -131,7 +142,7 @@ class Emitter:
         if of is POINTER:
             return [Value(parts[0], RESULT_ADDRESS if passing.is_result_address else "address")]
         if of.kind == "integer":
-            return [Value(parts[0], passing.extension)]
+            return [Value(parts[0], passing.extension or UNEXTENDED * (32 <= of.bits < self.word))]
         scalars = [scalar for scalar, _ in self.layout.scalars(of)]
         if any(scalar in HALVES for scalar in scalars):
             raise Unsupported("a float of 16 bits")

@@ -30,7 +30,7 @@ def place_blocks(procedure: Procedure, backend: Backend, reorder: Callable[[Loop
         reorder(loops)
     origins = {label: label for label in procedure.blocks}
     for block, following in procedure.in_sequence():
-        if loops.frequency[block.label] >= _RAREST_COPY:
+        if loops.frequency[block.label] >= _RAREST_COPY or procedure.favours_size:
             _replace_jump(procedure, block, following, origins)
     remove_unreachable(procedure)
     _place_jumps(procedure, backend, loops, origins)
@@ -56,7 +56,8 @@ def order_greedily(procedure: Procedure, loops: Loops) -> None:
             placed.add(target)
             first, last = other_end[source], other_end[target]
             other_end[first], other_end[last] = last, first
-    procedure.blocks = {label: procedure.blocks[label] for label in chained(tree.order, following)} | procedure.blocks
+    order = [tree.order[0], *sorted(tree.order[1:], key=loops.is_doomed)]
+    procedure.blocks = {label: procedure.blocks[label] for label in chained(order, following)} | procedure.blocks
 
 
 def chained(labels: list[str], following: dict[str, str]) -> Iterator[str]:
@@ -84,7 +85,7 @@ def _gains(block: Block, loops: Loops) -> list[tuple[str, float]]:
 
 def _replace_jump(procedure: Procedure, block: Block, following: str | None, origins: dict[str, str]) -> None:
     """Notes in `origins` whose exit the block ends up with."""
-    room = _LONGEST_COPY
+    room = 1 if procedure.favours_size else _LONGEST_COPY
     while isinstance(block.exit, Goto) and block.exit.target not in (following, block.label):
         target = procedure.blocks[block.exit.target]
         room -= len(target.body) + 1

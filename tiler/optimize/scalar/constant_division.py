@@ -39,7 +39,10 @@ def expand_constant_divisions(procedure: Procedure, backend: Backend) -> None:
     for block, index, location, value in found:
         is_constant = value.args[1].op == "number"
         dividends = intervals().of(value.args[0], block.label) if is_constant else Interval.of_signed(value.width)
-        if (cheapest := _cheapest(value, dividends, backend)) is not value:
+        if (
+            not (is_constant and procedure.favours_size)
+            and (cheapest := _cheapest(value, dividends, backend)) is not value
+        ):
             changes.append((block, index, assign(location, cheapest)))
     for block, index, rtl in changes:
         block.body[index] = rtl

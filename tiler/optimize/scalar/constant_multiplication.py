@@ -38,7 +38,7 @@ def expand_constant_multiplications(procedure: Procedure, backend: Backend) -> N
                 x, factor = value.args
                 limit = _WORTHWHILE * min(instruction_cost(value, backend), tile_cost("mul", backend))
                 # The product would have come with its sum for nothing.
-                limit -= location in summands
+                limit = min(limit, 1) if procedure.favours_size else limit - (location in summands)
                 if chain := search.cheapest(signed(factor.value, factor.width), limit):
                     block.body[index], changed = assign(location, substitute(chain.product, {search.x: x})), True
     if changed:

@@ -7,8 +7,10 @@ one instruction, and asks the recognizer whether the instruction that uses it ca
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
+from math import inf
 from typing import NamedTuple
 
+from tiler.analysis.costs import instruction_cost
 from tiler.rtl.graph import Branch, Goto, Procedure, Transfer
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
@@ -43,7 +45,7 @@ from tiler.select.widening.legalizer import Legalizer
 from tiler.target.backend import Backend
 from tiler.target.conventions import units
 from tiler.target.register_classes import is_move
-from tiler.target.shapes import TARGET
+from tiler.target.shapes import ADDRESS, TARGET
 from tiler.target.tiles import Label, Step
 
 _DEEPEST_RETILING = 8
@@ -186,6 +188,8 @@ class Expander:
             if self._try_instruction(simplify(assign(result, term))):
                 return result
             if bank == FLOAT and term.op == "number":
+                if cover := self._by_way_of_an_integer(term):
+                    return self._apply(cover, result, hold)
                 return self._compute(self._literal(term), bank, result, hold)
             if bank == INTEGER and term.width == self.word and (found := self._covering.constant(term)):
                 name, hole, constant = found
@@ -227,6 +231,14 @@ class Expander:
         if condition.op in ("conjoin", "disjoin") and not may_fault(condition.args[1]):
             return apply("and" if condition.op == "conjoin" else "or", *map(self._truth, condition.args))
         return apply("select", condition, number(1, self.word), number(0, self.word))
+
+    def _by_way_of_an_integer(self, bits: Term) -> Cover | None:
+        """For a float that one instruction can make as an integer, if moving that is cheaper than a literal."""
+        cover, tiles = self._covering.value(bits, FLOAT), self.backend.tiles
+        if cover is None or not {cover.tile, ADDRESS} <= tiles.keys() or len(tiles[ADDRESS].steps) == 1:
+            return None
+        is_direct = len(tiles[cover.tile].steps) == 1 and instruction_cost(cover.operands[0], self.backend) < inf
+        return cover if is_direct else None
 
     def _literal(self, bits: Term) -> Term:
         if bits not in self._literals:

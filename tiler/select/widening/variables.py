@@ -11,7 +11,7 @@ from math import inf
 from tiler.analysis.costs import instruction_cost, placeholder
 from tiler.analysis.loops import Loops
 from tiler.optimize.edges import has_cycle
-from tiler.rtl.graph import Invocation, Passing, Procedure, Value
+from tiler.rtl.graph import UNEXTENDED, Invocation, Passing, Procedure, Value
 from tiler.rtl.operators import MIRRORED, OPERATORS, apply
 from tiler.rtl.terms import Term, assign
 from tiler.select.peephole.condition_laws import readings_of
@@ -21,7 +21,7 @@ from tiler.select.widening.widener import Fill
 from tiler.support.union_find import UnionFind
 from tiler.target.backend import Backend
 
-KIND_FILLS = {"signed": Fill.SIGN, "unsigned": Fill.ZERO}
+KIND_FILLS = {"signed": Fill.SIGN, "unsigned": Fill.ZERO, UNEXTENDED: Fill.GARBAGE}
 
 _FILLS = (Fill.ZERO, Fill.SIGN)
 _FOR_INTERVALS = 0.4
