@@ -109,22 +109,27 @@ class Processor:
     def _run_cases(
         self, places: Sequence[int], costs: Sequence[int], registers: Registers, memory: bytearray, stops: bool
     ) -> int:
-        """Gives the pc. An assembler may make several instructions of one line, but no more than the line costs."""
-        self._engine.context_restore(self._context)
-        self._write(registers, self._held)
-        self._memory[:] = memory
-        reached = 0
-        for (start, end), cost in zip(pairwise(places), costs):
-            for _ in range(max(cost, 1)):
+        """Gives the pc. An assembler may make several instructions of one line, but no more than the line costs.
+
+        To go further into a line the run starts again, since an emulator that resumes forgets a delayed jump.
+        """
+        counts = [1] * len(costs)
+        while True:
+            self._engine.context_restore(self._context)
+            self._write(registers, self._held)
+            self._memory[:] = memory
+            reached = 0
+            for index, (start, end) in enumerate(pairwise(places)):
                 try:
-                    self._engine.emu_start(start, end if stops else self._never, count=1)
+                    self._engine.emu_start(start, end if stops else self._never, count=counts[index])
                 except self._unicorn.UcError as failure:
                     raise ProcessorError(str(failure)) from None
                 reached = self._engine.reg_read(self._pc)
-                if not start < reached < end:
+                if start < reached < end and counts[index] < costs[index]:
+                    counts[index] += 1
                     break
-                start = reached
-        return reached
+            else:
+                return reached
 
     def _write(self, registers: Registers, held: dict[int, int]) -> dict[int, int]:
         """Change some bits of the emulator's registers, which hold `held`. Gives the new values."""
