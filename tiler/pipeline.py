@@ -74,6 +74,7 @@ class Compilation:
     """Whether the program has no operating system, and so just one thread."""
     function_sections: bool = False
     data_sections: bool = False
+    after_unit_pass: Callable[[str, Unit], None] | None = None
 
     @property
     def debugging(self) -> Debugging:
@@ -113,6 +114,8 @@ class Compilation:
             if str(self.level) in each.levels:
                 with self.timing(each.name):
                     each.run(unit, self.backend)
+                if self.after_unit_pass:
+                    self.after_unit_pass(each.name, unit)
 
     def _compile_all(self, unit: Unit) -> list[_Outcome]:
         compile_one, sizes = partial(self._compile, unit), [_size(each) for each in unit.procedures]

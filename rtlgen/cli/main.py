@@ -19,6 +19,7 @@ _COMMANDS = {
     "ld": "link objects into an executable or a memory image",
     "dis": "disassemble an object, an executable or raw bytes",
     "run": "compile, link and run a program, or simulate it",
+    "prove": "compile a program, and prove that each pass has kept its meaning",
     "check": "test a description against an assembler and an emulated processor",
     "explain": "show how a tile was found, or which instruction an RTL is",
     "synth": "synthesize a library of rules from a description",

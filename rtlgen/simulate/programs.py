@@ -35,11 +35,11 @@ def simulate(
         return unit
 
     backend = compilation.backend
-    meaning = partial(_as_described, backend)
+    meaning = partial(described_effects, backend)
     return interpret(each_in_turn(compiled, sources), backend, arguments, stdin, stdout, fuel, meaning=meaning)
 
 
-def _as_described(backend: Backend, rtl: Term) -> Term:
+def described_effects(backend: Backend, rtl: Term) -> Term:
     """The effects of the instruction that would be emitted. A register that the RTL gives up gets garbage instead."""
     match = None if is_marker(rtl) else backend.recognizer.match(rtl)
     if match is None:

@@ -3,16 +3,18 @@
 from collections.abc import Iterable
 
 from tiler.rtl import graph
-from tiler.rtl.graph import Exit, Procedure, Value
+from tiler.rtl.graph import Block, Exit, Procedure, Value
 
 
 def listing(procedure: Procedure) -> str:
-    lines = [f"procedure {procedure.name}"]
-    for block in procedure.blocks.values():
-        lines.append(f"{block.label}{_values(block.parameters) if block.parameters else ''}:")
-        lines += (f"    {rtl}" for rtl in block.body)
-        lines.append(f"    {_exit(block.exit)}")
-        lines += (f"      in a delay slot: {rtl if rtl.args else 'nothing'}" for rtl in block.delayed)
+    return f"procedure {procedure.name}\n" + "".join(map(block_listing, procedure.blocks.values()))
+
+
+def block_listing(block: Block) -> str:
+    lines = [f"{block.label}{_values(block.parameters) if block.parameters else ''}:"]
+    lines += (f"    {rtl}" for rtl in block.body)
+    lines.append(f"    {_exit(block.exit)}")
+    lines += (f"      in a delay slot: {rtl if rtl.args else 'nothing'}" for rtl in block.delayed)
     return "\n".join(lines) + "\n"
 
 

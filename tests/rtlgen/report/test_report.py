@@ -68,6 +68,7 @@ def test_a_procedure_is_shown_after_every_pass_and_as_assembly():
     names = [next(column.itertext()).removesuffix(" (no change)") for column in first]
     assert names == [*(each.name for each in Compilation(built, 1).passes()), "assembly"]
     assert first.find(".//mark") is not None
+    assert {"".join(each.itertext()) for each in first.iterfind(".//small")} == {"proved"}
     for procedure in (first, *others):
         assert "".join(procedure[-1].find("pre").itertext()) in assembly
 

@@ -1,0 +1,1 @@
+"""Translation validation: proving, pass by pass, that one compilation has kept its program's meaning."""

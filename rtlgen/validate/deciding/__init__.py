@@ -1,0 +1,1 @@
+"""Deciding whether one symbolic value may stand for another."""

@@ -1,0 +1,1 @@
+"""Showing that a procedure after a pass simulates the one before it."""

@@ -1,0 +1,1 @@
+"""Symbolic values, and the execution of RTLs on them."""
