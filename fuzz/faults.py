@@ -86,7 +86,7 @@ def _other_location(part, block):
 def _multiplier(part, block):
     """It is wrong only for large dividends."""
     if part.op in ("mulh", "mulhu") and part.args[1].op == "number":
-        yield with_args(part, (part.args[0], number(part.args[1].value - 1, part.width)))
+        yield with_args(part, (part.args[0], number(part.args[1].value + 1, part.width)))
 
 
 MUTATIONS = {

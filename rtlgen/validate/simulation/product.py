@@ -17,7 +17,7 @@ from rtlgen.validate.simulation.claims import Arrival, Claim
 from rtlgen.validate.simulation.inference import Inference, Trips
 from rtlgen.validate.simulation.safety import check_safety, check_volatile
 from rtlgen.validate.simulation.transfers import Resumption, Transfers
-from rtlgen.validate.symbolic.algebra import conjoin, disjoin, invert
+from rtlgen.validate.symbolic.algebra import concat, conjoin, disjoin, invert, widened
 from rtlgen.validate.symbolic.conditions import implies
 from rtlgen.validate.symbolic.formulas import FALSE, TRUE, Formula, fresh
 from rtlgen.validate.symbolic.regions import Graph, Region, Side, Stop
@@ -187,13 +187,18 @@ class Product:
         assigned: dict[Term, Formula] = {}
 
         def record(temp: Term, value: Formula, reach: Formula) -> Formula:
+            """An extension that changes nothing is dropped, as the new side may have dropped it."""
+            if self._effort > Effort.PLAIN and value.op == "concat" and value.args[-1].op in ("number", "fill"):
+                whole = widened(concat(*value.args[:-1]), value.width)
+                if whole.op != "concat" and self._prover.refines(context.given(reach), value, whole):
+                    value = whole
             assigned[temp] = value
             return value
 
         def adopt(temp: Term, value: Formula, reach: Formula) -> Formula:
             """Taking the old side's formula for a value at once keeps all that is made from it the same."""
             old = assigned.get(temp, value)
-            if old is value or not old.args or not (self._effort > Effort.PLAIN or look_alike(old, value)):
+            if old is value or not (self._effort > Effort.PLAIN or (old.args and look_alike(old, value))):
                 return value
             if self._prover.refines(context.given(reach), old, value):
                 return old

@@ -32,7 +32,7 @@ def linear(x: Formula) -> Linear:
         return _combined(((x.args[0], -1),), -1, x.width)
     if x.op == "concat" and x.args[0].op == "number":
         low = x.args[0]
-        return _combined(((_widened(concat(*x.args[1:]), x.width), 1 << low.width),), low.value, x.width)
+        return _combined(((widened(concat(*x.args[1:]), x.width), 1 << low.width),), low.value, x.width)
     return 0, ((x, 1),)
 
 
@@ -45,7 +45,7 @@ def _combined(terms: Iterable[tuple[Formula, int]], constant: int, width: int) -
             coefficient = coefficient * factor & ones
             if coefficient and not coefficient & 1 and atom.op == "concat":
                 # The high bits of the atom are multiplied away.
-                atom = _widened(extract(atom, 0, width - _trailing_zeros(coefficient)), width)
+                atom = widened(extract(atom, 0, width - _trailing_zeros(coefficient)), width)
             found[atom] = (found.get(atom, 0) + coefficient) & ones
     return constant & ones, tuple([(atom, found[atom]) for atom in sorted(found, key=by_age) if found[atom]])
 
@@ -129,7 +129,7 @@ def _wholes(width: int) -> dict[Formula, Formula]:
     return {}
 
 
-def _widened(x: Formula, width: int) -> Formula:
+def widened(x: Formula, width: int) -> Formula:
     """Some value whose low bits are `x`, and if possible the one that they came from."""
     last = x.args[-1] if x.op == "concat" else x
     if last.op == "fill":
@@ -186,7 +186,7 @@ def concat(*parts: Formula) -> Formula:
     found = _joined(parts)
     if found.op == "concat" and len(found.args) == 2 and found.args[0].op == "number":
         low, rest = found.args
-        if rest.op != "fill" and (whole := _widened(rest, found.width)).op != "concat":
+        if rest.op != "fill" and (whole := widened(rest, found.width)).op != "concat":
             return weighted_sum(((whole, 1 << low.width),), low.value, found.width)
     return found
 
