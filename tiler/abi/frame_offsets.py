@@ -187,6 +187,7 @@ class Fitter:
         used, size = usage(rtl), self.word // 8
         taken = [each for each in self.spare(used.units_written) if units(each) & live]
         taken.sort(key=lambda each: bool(units(each) & used.units_read))
+        results = usage(without_clobbers(rtl)).units_written & units(*self.registers)
         lenders = distinguishable(taken, self.backend, _MOST_BORROWED)
         for borrowed in (each for count in range(_MOST_BORROWED + 1) for each in permutations(lenders, count)):
             # The lowest word is for a tile's slot.
@@ -197,7 +198,7 @@ class Fitter:
             for index, register in reversed(list(enumerate(borrowed))) if pieces[0] else ():
                 home, kept = memory(plus(self.stack, start + size * index), self.word), live & ~units(*borrowed[:index])
                 save = copy(assign(home, register), kept & ~used.units_written | used.units_read)
-                pieces = [save, *pieces, copy(assign(register, home), kept)]
+                pieces = [save, *pieces, copy(assign(register, home), kept | results)]
             if all(pieces):
                 pieces = [self._move_stack(-room, live | used.units_read), *pieces, self._move_stack(room, live)]
             if all(pieces):

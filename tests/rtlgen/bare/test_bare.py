@@ -67,9 +67,9 @@ def test_a_heap_may_have_most_of_the_addresses(folder):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", [0, 4, 6, 9])
+@pytest.mark.parametrize("seed", [0, 4, 6, 9, 21])
 def test_a_random_machine(seed):
-    """On 6 a move sets the flags, and on 9 a load does."""
+    """On 6 a move sets the flags, and on 9 a load does. On 21 a borrowed register returns through the accumulator."""
     command = [sys.executable, "-m", "fuzz.bare", HERE / "library.c", "--first", str(seed), "--count", "1"]
     assert subprocess.check_output(command, cwd=ROOT, text=True) == f"machine {seed} ran rightly\n"
 
