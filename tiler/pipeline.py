@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import partial
+from itertools import accumulate
 from typing import Literal, NamedTuple
 
 from tiler.analysis.complexity_limits import is_too_complex
@@ -16,12 +16,13 @@ from tiler.rtl.unit import Debugging, Unit
 from tiler.support.diagnostics import Diagnostic, InputError
 from tiler.support.parallel import forked_map, usable_cores
 from tiler.target.backend import Backend
+from tiler.universal.budget import shares_of_work
 from tiler.verify import Verifier
 
 LEVELS = (0, 1, 2, 3)
 DEFAULT_LEVEL = 2
 DEFAULT_WORK = 2.0
-"""What -O3 may spend on a procedure, in the solver's deterministic seconds."""
+"""What -O3 may spend on the hottest procedure, in the solver's deterministic seconds."""
 
 Independence = Literal["", "PIE", "PIC"]
 """Position independence: only the machine's own, enough for an executable, or enough for a shared library."""
@@ -72,6 +73,8 @@ class Compilation:
     independence: Independence = ""
     is_bare: bool = False
     """Whether the program has no operating system, and so just one thread."""
+    show_progress: Callable[[float], None] | None = None
+    """Hears, in any process, what share of a unit came before the procedure that is starting."""
     function_sections: bool = False
     data_sections: bool = False
     after_unit_pass: Callable[[str, Unit], None] | None = None
@@ -93,6 +96,8 @@ class Compilation:
         """Run every pass, and give the assembly of each procedure that is left."""
         self.run_unit_passes(unit)
         outcomes = self._compile_all(unit)
+        if self.show_progress:
+            self.show_progress(1)
         for each in outcomes:
             self.verdicts += each.verdicts
             for name, seconds in each.seconds.items():
@@ -118,16 +123,26 @@ class Compilation:
                     self.after_unit_pass(each.name, unit)
 
     def _compile_all(self, unit: Unit) -> list[_Outcome]:
-        compile_one, sizes = partial(self._compile, unit), [_size(each) for each in unit.procedures]
+        sizes = [_size(each) for each in unit.procedures]
+        shares = shares_of_work(unit, self.work) if self.level == 3 else {}
         # The largest procedure keeps one worker busy, and the others pay for the rest.
         useful = 1 + (sum(sizes) - max(sizes, default=0)) // _WORTH_A_WORKER
         workers = min(useful, len(sizes), self.jobs or usable_cores())
-        if workers < 2 or self.after_pass:
-            return list(map(compile_one, unit.procedures))
-        return forked_map(compile_one, unit.procedures, _size, workers)
+        is_serial = workers < 2 or self.after_pass
+        order = unit.procedures if is_serial else sorted(unit.procedures, key=_size, reverse=True)
+        started = dict(zip(order, accumulate(map(_size, order))))
 
-    def _compile(self, unit: Unit, procedure: Procedure) -> _Outcome:
-        own = replace(self, seconds={}, verdicts=[])
+        def compile_one(procedure: Procedure) -> _Outcome:
+            if self.show_progress:
+                self.show_progress((started[procedure] - _size(procedure)) / started[order[-1]])
+            return self._compile(unit, procedure, shares.get(procedure.name, 0))
+
+        return list(map(compile_one, order)) if is_serial else forked_map(compile_one, unit.procedures, _size, workers)
+
+    def _compile(self, unit: Unit, procedure: Procedure, work: float) -> _Outcome:
+        own = replace(self, seconds={}, verdicts=[], work=work)
+        if self.level == 3 and not work:
+            own.level, own.verdicts = 2, [f"{procedure.name}: kept; the work went to hotter procedures"]
         try:
             own.run_passes(procedure)
             with own._running("emit", procedure):

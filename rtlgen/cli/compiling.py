@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from rtlgen.build_options import shipped_names
-from rtlgen.cli.console import comma_list, progress, read_unit
+from rtlgen.cli.console import comma_list, percentage, progress, read_unit
 from rtlgen.driver.backends import load_backend, unproved_warning
 from rtlgen.driver.host import host_target
 from tiler.passes import FORMER_NAMES, PASSES
@@ -62,7 +62,7 @@ def add_back_end_arguments(parser: argparse.ArgumentParser) -> None:
         type=_work,
         default=DEFAULT_WORK,
         metavar="LIMIT",
-        help=f"how much solving -O3 may do for a procedure; a unit takes a few seconds (default {DEFAULT_WORK})",
+        help=f"how long -O3 may solve the hottest procedure, in units of a few seconds (default {DEFAULT_WORK})",
     )
     parser.add_argument(
         "--safepoints",
@@ -139,6 +139,7 @@ def start_compilation(arguments: argparse.Namespace) -> Compilation:
         safepoints=arguments.safepoints,
         debug=arguments.debug,
         independence=arguments.independence or "",
+        show_progress=None if after_pass else percentage(),
     )
 
 

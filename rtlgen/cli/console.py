@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -17,6 +18,9 @@ _SOURCES = {
     ".cmm": "C-- source", ".c--": "C-- source", ".c": "C source", ".h": "a C header",
     ".rtl": "a description", ".rules": "a rule library",
 }  # fmt: skip
+
+_PATIENCE = 2
+"""In seconds."""
 
 
 def comma_list(text: str) -> tuple[str, ...]:
@@ -41,6 +45,18 @@ def progress(subject: str) -> Iterator[Callable[[str], None]]:
             spinner[0].update(Text(f"{subject}: {stage}"))
 
         yield show
+
+
+def percentage() -> Callable[[float], None] | None:
+    """On a terminal, shows how far a long compilation has got. A spinner's thread would rule out forking."""
+    start = time.monotonic()
+
+    def show(share: float) -> None:
+        if time.monotonic() > start + _PATIENCE:
+            # The cursor goes back, so that whatever comes next writes over this.
+            print("\x1b[K" + f"compiling: {share:.0%}\r" * (share < 1), end="", file=sys.stderr, flush=True)
+
+    return show if sys.stderr.isatty() else None
 
 
 def refuse_to_overwrite(output: str | None, inputs: Iterable[str | Path], suffix: str = "") -> None:

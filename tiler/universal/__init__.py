@@ -2,6 +2,7 @@
 
 Read `selection` first, and then in the order that it works:
 
+    budget          how much work each procedure gets
     graph/          the universal function graph
     alternatives/   other ways to compute its values
     matching/       the instructions that could cover each operation, and the points where each could go

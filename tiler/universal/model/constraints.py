@@ -19,6 +19,9 @@ from tiler.universal.model.liveness import Liveness, Sites
 from tiler.universal.model.pressure import find_probes, pressure_costs
 from tiler.universal.model.solver import AS_HINTED, DIVE, Answer, Variable, library, new_model, solve
 
+_WORTH_WINNING = 0.01
+"""The share of the cost that must lie above the lower bound, for a second search to be made."""
+
 
 class Problem(NamedTuple):
     graph: FunctionGraph
@@ -95,7 +98,7 @@ class SelectionModel:
         model.add(self._objective <= start.cost)
         share = max(0.0, work - start.work) / 2
         best = solve(model, share)
-        if best is None or start.cost - best.cost < best.cost - best.bound:
+        if best is None or max(start.cost - best.cost, _WORTH_WINNING * best.cost) < best.cost - best.bound:
             # Most of the way to the lower bound is still to go, so the search may never have left the incumbent.
             model.clear_hints()
             best = min(filter(None, (best, solve(model, share, DIVE))), key=lambda each: each.cost, default=None)
