@@ -24,6 +24,7 @@ from rtlgen.synthesis.proving import Prover
 from rtlgen.synthesis.tiles import synthesize_tiles
 from tiler.rtl.terms import BOOL, Term
 from tiler.support.diagnostics import InputError, Position, error
+from tiler.support.parallel import in_background
 from tiler.target.backend import Backend, ConditionLaw, Summary
 
 _LONGEST_STATEMENT = 120
@@ -76,7 +77,10 @@ def build(
     progress("searching for tiles")
     relocations = {op: each.application for op, each in machine.relocations.items()}
     second_resort = partial(synthesize_tiles, prover)
-    found = search(analysed, proved, relocations, lambda law: prove_law(law, cache).proved, second_resort)
+    with in_background(partial(default_rules, analysed, prover)) as usual_rules:
+        found = search(analysed, proved, relocations, lambda law: prove_law(law, cache).proved, second_resort)
+        progress("synthesizing rules")
+        rules = [*usual_rules(), *rules]
 
     def as_described(step: Term) -> Term:
         match = analysed.recognizer.match(step)
@@ -104,8 +108,7 @@ def build(
     ]
     by_name = {each.name: each for each in tiles}
 
-    progress("synthesizing rules")
-    index = rule_index([*default_rules(analysed, prover), *rules], analysed, by_name, prover)
+    index = rule_index(rules, analysed, by_name, prover)
     encodings = code.encodings if code else None
     parts = analysed.tables, by_name, conditions, summary, index, encodings, machine.board
     return Backend(machine.name, storage, conventions, *parts)

@@ -55,7 +55,7 @@ def test_compiling_with_a_built_back_end_imports_no_prover(tmp_path):
     backend(TARGETS[0])
     script = (
         "import sys; from rtlgen.cli.main import main; status = main(sys.argv[1:]);"
-        "print(status, [name for name in ('z3', 'sympy', 'unicorn', 'rich') if name in sys.modules])"
+        "print(status, [name for name in ('z3', 'sympy', 'unicorn') if name in sys.modules])"
     )
     words = ["compile", ROOT / "examples/hello.cmm", "--target", TARGETS[0], "-o", tmp_path / "hello.s"]
     assert subprocess.run([sys.executable, "-c", script, *words], capture_output=True, text=True).stdout == "0 []\n"

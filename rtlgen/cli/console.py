@@ -6,7 +6,6 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
 
 from rtlgen.cli.signals import unwinding_on_signals
 from tiler.support.cache import write_atomically
@@ -19,6 +18,7 @@ _SOURCES = {
     ".rtl": "a description", ".rules": "a rule library",
 }  # fmt: skip
 
+_USUAL_COLUMNS = 80
 _PATIENCE = 2
 """In seconds."""
 
@@ -31,32 +31,31 @@ def comma_list(text: str) -> tuple[str, ...]:
 def progress(subject: str) -> Iterator[Callable[[str], None]]:
     """A function that shows the current stage on a terminal, and does nothing elsewhere."""
     with ExitStack() as stack:
-        spinner: list[Any] = []
 
         def show(stage: str) -> None:
-            if not sys.stderr.isatty():
-                return
-            from rich.console import Console
-            from rich.text import Text
-
-            if not spinner:
-                stack.enter_context(unwinding_on_signals())  # The spinner hides the cursor.
-                spinner.append(stack.enter_context(Console(stderr=True).status("")))
-            spinner[0].update(Text(f"{subject}: {stage}"))
+            stack.pop_all()
+            stack.callback(_show_status, "")
+            _show_status(f"{subject}: {stage}")
 
         yield show
 
 
-def percentage() -> Callable[[float], None] | None:
-    """On a terminal, shows how far a long compilation has got. A spinner's thread would rule out forking."""
+def percentage() -> Callable[[float], None]:
+    """A function that shows how far a compilation has got, once that has proved to be a long one."""
     start = time.monotonic()
 
     def show(share: float) -> None:
         if time.monotonic() > start + _PATIENCE:
-            # The cursor goes back, so that whatever comes next writes over this.
-            print("\x1b[K" + f"compiling: {share:.0%}\r" * (share < 1), end="", file=sys.stderr, flush=True)
+            _show_status(f"compiling: {share:.0%}" if share < 1 else "")
 
-    return show if sys.stderr.isatty() else None
+    return show
+
+
+def _show_status(text: str) -> None:
+    """Whatever comes next writes over it. There is no spinner, since its thread would rule out forking workers."""
+    if sys.stderr.isatty():
+        width = os.get_terminal_size(sys.stderr.fileno()).columns or _USUAL_COLUMNS
+        print(f"\x1b[K{text[: width - 1]}\r", end="", file=sys.stderr, flush=True)
 
 
 def refuse_to_overwrite(output: str | None, inputs: Iterable[str | Path], suffix: str = "") -> None:

@@ -42,7 +42,7 @@ _BROKEN_PIPE = 141
 def main(words: Sequence[str] | None = None) -> int:
     if words is None:  # The process is ours.
         # Terms are never freed, so looking for garbage among them is wasted time, above all on the way out.
-        gc.set_threshold(200_000, 50, 1000)
+        gc.set_threshold(2_000_000, 50, 1000)
         atexit.register(gc.freeze)
     try:
         arguments = _parse(list(sys.argv[1:] if words is None else words))

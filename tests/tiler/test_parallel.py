@@ -16,7 +16,7 @@ from tests.support.running import LEVELS, backend
 from tiler import passes, pipeline
 from tiler.pipeline import Compilation, CompilerError
 from tiler.support.diagnostics import InputError
-from tiler.support.parallel import forked_map
+from tiler.support.parallel import forked_map, in_background, usable_cores
 
 
 @pytest.fixture
@@ -135,3 +135,11 @@ def test_an_interrupt_stops_the_workers_quietly():
         assert process.wait(60) == 130
         assert all(map(is_gone, workers))
         assert process.stderr.read() == b""
+
+
+def test_work_in_the_background_is_done_here_if_its_worker_dies():
+    parent = os.getpid()
+    with in_background(lambda: "done" if os.getpid() == parent else os._exit(1)) as result:
+        assert result() == "done"
+    with in_background(os.getpid) as result:
+        assert (result() != parent) == (usable_cores() > 1 and threading.active_count() == 1)

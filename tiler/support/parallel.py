@@ -45,6 +45,24 @@ def forked_map(
 
 
 @contextmanager
+def in_background(function: Callable[[], _Result]) -> Iterator[Callable[[], _Result]]:
+    """Gives a function that waits for the result, which must pickle."""
+    with ExitStack() as stack:
+        report = None
+        if threading.active_count() == 1 and usable_cores() > 1:
+            with suppress(OSError):
+                report = _start_worker(lambda _: {0: function()}, stack.enter_context(_queue(1)), stack)
+
+        def result() -> _Result:
+            results: dict[int, _Result] = {}
+            with suppress(EOFError, pickle.UnpicklingError):
+                results = pickle.load(report) if report else {}
+            return results[0] if results else function()
+
+        yield result
+
+
+@contextmanager
 def _queue(batches: int) -> Iterator[int]:
     reading, writing = os.pipe()
     try:

@@ -110,6 +110,7 @@ def test_a_quotient_and_a_distant_remainder_are_one_division():
     assert (before.count("idivl"), after.count("idivl")) == (2, 1)
 
 
+@pytest.mark.usefixtures("plain_combiner")
 def test_a_truth_value_that_is_added_becomes_a_guarded_increment():
     text = "f(word c, word a, word b) { return (c + %zxword(%bit(a != b))); }"
     before, after = both_levels(text, "arm", ["3, 1, 2", "3, 2, 2"])

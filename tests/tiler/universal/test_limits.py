@@ -57,6 +57,7 @@ def test_too_little_work_keeps_the_code_of_level_two():
     assert re.match(r"f: kept.*within the work limit", verdict(SMALL, work=1e-9))
 
 
+@pytest.mark.usefixtures("plain_combiner")
 def test_a_large_procedure_is_solved_by_its_hottest_loop(monkeypatch):
     monkeypatch.setattr(scope, "MOST_OPERATIONS", 30)
     assert re.match(r"f: improved.*in its hottest loops", verdict(LARGE))
@@ -83,6 +84,7 @@ def test_a_solution_that_loses_after_allocation_is_dropped(monkeypatch):
     assert re.match(r"f: kept.*no better after allocation", verdict(LARGE))
 
 
+@pytest.mark.usefixtures("plain_combiner")
 def test_a_gain_in_one_loop_does_not_excuse_a_loss_in_another(monkeypatch):
     """The first loop is nested, so by the estimates it outweighs the second."""
     text = """f(word p, word n) { word count, i; count = 0;
@@ -106,6 +108,7 @@ def test_a_gain_in_one_loop_does_not_excuse_a_loss_in_another(monkeypatch):
     assert verdict(text).startswith("f: optimal")
 
 
+@pytest.mark.usefixtures("plain_combiner")
 def test_a_search_that_finds_nothing_is_followed_by_a_dive(monkeypatch):
     monkeypatch.setitem(solver.SEARCH, "stop_after_first_solution", True)  # Which is the hint.
     assert "addne" in mnemonics(SMALL, "arm", 3)
@@ -151,3 +154,11 @@ def test_random_loops_run_correctly(target, long):
         text = random_loops.program(40 * TARGETS.index(target) + seed)
         wanted = expected(text, target)
         assert real_runs(text, target, 3, 1) == [(wanted.output, wanted.status)], f"seed {seed}"
+
+
+def test_the_work_of_a_unit_goes_to_its_hottest_procedures():
+    cold = "".join(f"export g{n}; g{n}(word x) {{ return (x + {n}); }}" for n in range(4))
+    compilation = Compilation(backend("arm"), 3, work=0.5)
+    compile_source(compilation, f"{cold} export f; {SMALL}", "test.cmm")
+    solved = [each.split(":")[0] for each in compilation.verdicts if "hotter" not in each]
+    assert len(solved) == 2 < len(compilation.verdicts) and any(name.startswith("f") for name in solved)
