@@ -111,9 +111,9 @@ def test_a_gain_in_one_loop_does_not_excuse_a_loss_in_another(monkeypatch):
 @pytest.mark.usefixtures("plain_combiner")
 def test_a_search_that_finds_nothing_is_followed_by_a_dive(monkeypatch):
     monkeypatch.setitem(solver.SEARCH, "stop_after_first_solution", True)  # Which is the hint.
-    assert "addne" in mnemonics(SMALL, "arm", 3)
+    assert verdict(SMALL).startswith("f: improved")
     monkeypatch.setitem(solver.DIVE, "stop_after_presolve", True)
-    assert "addne" not in mnemonics(SMALL, "arm", 3)
+    assert verdict(SMALL).startswith("f: kept")
 
 
 def test_removing_dominated_matches_keeps_the_optimum(monkeypatch):
