@@ -50,3 +50,7 @@ def test_reduction_keeps_what_matters():
         "f() {\n    a;\n    if c {\n        b;\n    } else {\n    }\n    x = %add(%neg(y), %com(z));\n    end; //\n}\n"
     )
     assert reduced(text, lambda each: "%com" in each) == "f() {\n    x = %com(z);\n    end; //\n}\n"
+
+
+def test_a_frame_offset_that_is_added_to_a_symbol_need_not_fit():
+    assert list(random_programs.failures(range(95, 96), "riscv32", 2)) == []

@@ -119,10 +119,17 @@ class Fitter:
         """Compute part of the RTL in `scratch`, so that the rest is one instruction."""
         before = (live & ~usage(rtl).units_written | usage(rtl).units_read) & ~units(scratch)
         for base, constant, rest in splits(rtl, scratch):
-            offset = signed(self.resolved(constant, depth).value, self.word)
-            base, offset = (self.base, depth + offset) if base is self.frame else (base, offset)
-            last = self.one(self.resolved(rest, depth), live)
-            if last is not None and (first := self._sum(scratch, base, offset, before)) is not None:
+            value, last = self.resolved(constant, depth), self.one(self.resolved(rest, depth), live)
+            if last is None:
+                continue
+            if value.op == "number":
+                offset = signed(value.value, self.word)
+                base, offset = (self.base, depth + offset) if base is self.frame else (base, offset)
+                first = self._sum(scratch, base, offset, before)
+            else:  # It holds a symbol.
+                whole = apply("add", self.resolved(base, depth), value) if base else value
+                first = self._in_place(assign(scratch, whole), 0, before)
+            if first is not None:
                 return first + last
         return None
 
