@@ -26,6 +26,8 @@ KIND_FILLS = {"signed": Fill.SIGN, "unsigned": Fill.ZERO, UNEXTENDED: Fill.GARBA
 _FILLS = (Fill.ZERO, Fill.SIGN)
 _FOR_INTERVALS = 0.4
 """The vote of a comparison that needs no fill. With one, it tells interval analysis about the variable."""
+_IF_COMBINED = 0.25
+"""The cost of a fill that is free only if the combiner can join it to the instruction before."""
 _WRAPPING = frozenset({"add", "sub", "mul", "neg", "shl"})
 _USE_FILLS = (
     OPERAND_FILLS
@@ -100,11 +102,11 @@ class Votes:
             for each in _FILLS:
                 savings[each] += self._weight * worth * (each in fill)
 
-    def _count_definition(self, variable: Term, free: Fill) -> None:
+    def _count_definition(self, variable: Term, free: Fill, risk: float = 0) -> None:
         if variable.width != self._word:
             savings = self._savings[variable]
             for fill in _FILLS:
-                savings[fill] -= self._weight * (fill not in free)
+                savings[fill] -= self._weight * (risk if fill in free else 1)
 
     def _count_operands(self, term: Term) -> None:
         letters = OPERATORS[term.op].operands if term.op in OPERATORS else "n" * len(term.args)
@@ -124,7 +126,8 @@ class Votes:
         elif value.op not in ("memory", "number"):
             self._count_bank(location, value.op in FLOAT_RESULTS)
         if location.width != self._word:
-            self._count_definition(location, self._free_fill(location, value))
+            free = self._free_fill(location, value)
+            self._count_definition(location, free, _IF_COMBINED if value.op in _WRAPPING else 0)
 
     def _free_fill(self, variable: Term, value: Term) -> Fill:
         if value.op == "temp":
