@@ -267,12 +267,27 @@ class Expander:
                         return rtl.args[0].args[1]
                     self.cursor.emit(match.rtl)
                     return result or rtl
+            if len(plan.steps) > 2 and result and self._try_with_plain_address(plan, result, operands):
+                return result
             if hold and cover.tile.startswith(("sx.", "zx.")):
                 # An extension of several instructions may yet be part of the one that uses it.
                 extension = plan.tile.specification.args[0].args[1]
                 return simplify(substitute(extension, {plan.operands[0]: self._force(operands[0])}))
         self._write(plan, bindings, operands, edges)
         return result or plan.tile.specification
+
+    def _try_with_plain_address(self, plan: Plan, result: Term, operands: list[Operand]) -> bool:
+        """An instruction that takes its operand from memory may have fewer addressing modes than a load."""
+        load = operands[0].value if len(operands) == 1 else None
+        if load is None or load.op != "memory" or plan.result is None:
+            return False
+        address = self.procedure.new_temp(self.word)
+        bindings = {plan.result: result, plan.operands[0]: memory(address, load.width)}
+        match = self._select(simplify(substitute(plan.tile.specification, bindings)), self._live)
+        if match:
+            self._compute(load.args[0], INTEGER, address)
+            self.cursor.emit(match.rtl)
+        return match is not None
 
     def _force_unabsorbed(self, operands: list[Operand], values: list[Term]) -> None:
         for operand, value in zip(operands, values):
