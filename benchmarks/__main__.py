@@ -29,6 +29,7 @@ def _options() -> argparse.Namespace:
     add("--target", type=comma_list, default=TARGETS, help="with commas between (default: all)")
     add("-O", dest="levels", type=_levels, default=LEVELS, help="rtlgen's levels (default: all)")
     add("--gcc", type=_levels, default=(0, 1, 2), help="gcc's levels (default: 0,1,2)")
+    add("--c", choices=("2", "s"), help="compile the C instead, at -O2 or -Os, with rtlgen cc, gcc and clang")
     add("--runs", type=int, default=3, help="native runs of each program; 0 times nothing (default: 3)")
     add("--keep", type=Path, metavar="FOLDER", help="leave the assembly and executables here")
     add("--json", action="store_true", help="print the figures and ratios as one object")
@@ -45,8 +46,10 @@ def _options() -> argparse.Namespace:
 
 
 def _report(options: argparse.Namespace, folder: Path) -> None:
-    ours = [Compiler(False, level) for level in options.levels]
-    baselines = [Compiler(True, level) for level in options.gcc]
+    ours = [Compiler("rtlgen", level) for level in options.levels]
+    baselines = [Compiler("gcc", level) for level in options.gcc]
+    if options.c:
+        ours, baselines = [Compiler("rtlgen cc", options.c)], [Compiler("gcc", options.c), Compiler("clang", options.c)]
     report = {}
     for target in options.target:
         figures = quality.measure(options.programs, target, baselines + ours, options.runs, folder)

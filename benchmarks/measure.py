@@ -3,11 +3,14 @@
 import os
 import re
 import subprocess
+import sys
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Literal
 
 from rtlgen.driver.backends import load_backend
+from rtlgen.driver.clang import clang_command
 from rtlgen.driver.front_ends import compile_source
 from rtlgen.driver.toolchain import is_native
 from tiler.pipeline import Compilation
@@ -32,30 +35,42 @@ class BenchmarkError(Exception):
 
 @dataclass(frozen=True)
 class Compiler:
-    is_gcc: bool
-    level: int
+    name: Literal["gcc", "clang", "rtlgen", "rtlgen cc"]
+    """Only plain rtlgen is given the C--."""
+    level: int | str
 
     def __str__(self) -> str:
-        return f"{'gcc' if self.is_gcc else 'rtlgen'} -O{self.level}"
+        return f"{self.name} -O{self.level}"
 
 
 class Executable:
-    """Both compilers' assembly stays beside it, for reading."""
+    """The assembly stays beside it, for reading."""
 
     def __init__(self, source: Path, target: str, compiler: Compiler, folder: Path) -> None:
         self.backend = backend_of(target)
         self.path = folder / f"{source.stem}.{self.backend.name}.{str(compiler).replace(' ', '')}"
         assembly, self._object = f"{self.path}.s", f"{self.path}.o"
         toolchain = self.backend.conventions.toolchain
-        if compiler.is_gcc:
-            placing = "-fpie" if self.backend.conventions.position_independent else "-fno-pie"
-            flags = (f"-O{compiler.level}", placing, "-ffp-contract=off", *GCC_FLAGS.get(self.backend.name, ()))
-            run_tool([*toolchain.link, *flags, "-S", "-o", assembly, str(source.with_suffix(".c"))])
-        else:
-            text = compile_source(Compilation(self.backend, compiler.level), source.read_text(), str(source))
+        start = _processor_time()
+        if compiler.name == "rtlgen":
+            text = compile_source(Compilation(self.backend, int(compiler.level)), source.read_text(), str(source))
             Path(assembly).write_text(text)
-        run_tool([*toolchain.link, "-c", "-o", self._object, assembly])
+        else:
+            placing = "-fpie" if self.backend.conventions.position_independent else "-fno-pie"
+            flags = (f"-O{compiler.level}", placing, "-ffp-contract=off", "-fno-tree-vectorize", "-S", "-o", assembly)
+            run_tool([*self._command(compiler, target), *flags, str(source.with_suffix(".c"))])
+        self.compile_seconds = _processor_time() - start
+        assembler = self._command(compiler, target) if compiler.name == "clang" else toolchain.link
+        run_tool([*assembler, "-c", "-o", self._object, assembly])
         run_tool([*toolchain.link, "-o", str(self.path), self._object, *toolchain.libraries])
+
+    def _command(self, compiler: Compiler, target: str) -> list[str]:
+        same_instructions = GCC_FLAGS.get(self.backend.name, ())
+        if compiler.name == "gcc":
+            return [*self.backend.conventions.toolchain.link, *same_instructions]
+        if compiler.name == "clang":
+            return [*clang_command(self.backend), *same_instructions]
+        return [str(Path(sys.executable).with_name("rtlgen")), "cc", "--target", target]
 
     def code_size(self) -> int:
         """The bytes in the object file's code sections."""
@@ -78,6 +93,10 @@ class Executable:
         if status:
             raise BenchmarkError(f"{self.path.name} failed")
         return used.ru_utime + used.ru_stime, output
+
+
+def _processor_time() -> float:
+    return sum(os.times()[:4])
 
 
 @cache

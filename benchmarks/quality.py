@@ -24,6 +24,8 @@ def measure(sources: Sequence[Path], target: str, compilers: Sequence[Compiler],
             "instructions": _agreed(counted, source, target),
             "bytes": {name: each.code_size() for name, each in built.items()},
         }
+        if any(each.name == "rtlgen cc" for each in compilers):
+            found["compile time"] = {name: each.compile_seconds for name, each in built.items()}
         if runs and is_native(backend_of(target)):
             found["seconds"] = _agreed(_fastest(built, runs), source, target)
         for kind, values in found.items():
@@ -59,7 +61,7 @@ def table(figures: Figures, ours: Compiler, baselines: Sequence[Compiler]) -> It
     against = [ratios(figures, ours, each) for each in baselines]
     width = max(7 * len(baselines), 14)
     yield f"{'':14}" + "".join(f"{kind:>{width}}  " for kind in figures).rstrip()
-    levels = "".join(f"{f'-O{each.level}':>7}" for each in baselines)
+    levels = "".join(f"{f'-O{each.level}' if each.name == 'gcc' else each.name:>7}" for each in baselines)
     yield f"{'over gcc':14}" + "  ".join(f"{levels:>{width}}" for _ in figures)
     for program in against[0]["instructions"]:
         groups = ("".join(f"{each[kind][program]:7.2f}" for each in against) for kind in figures)

@@ -102,7 +102,7 @@ def _length(expression: str, backend: Backend) -> int:
 
 
 def _measured(source: Path, target: str, folder: Path) -> tuple[int, int, str]:
-    executable = Executable(source, target, Compiler(False, 2), folder)
+    executable = Executable(source, target, Compiler("rtlgen", 2), folder)
     instructions, output = executable.count(COUNTED_SIZE)
     return instructions, executable.code_size(), output
 
