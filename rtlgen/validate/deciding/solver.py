@@ -14,14 +14,13 @@ from rtlgen.proof.abstraction import abstract, with_facts
 from rtlgen.proof.cache import ProofCache, recall_or_decide
 from rtlgen.proof.operators import operator_domain, operator_value
 from rtlgen.proof.smtlib import assertion
-from rtlgen.proof.solver import ask
 from rtlgen.validate.deciding.integers import integer_script
 from rtlgen.validate.symbolic.formulas import Formula
 from rtlgen.validate.symbolic.operators import DIVISIONS, DOMAIN
 from tiler.rtl.operators import OPERATORS
 from tiler.rtl.terms import BOOL, TRUE, Op, Term, mask, number, variable
 
-_QUICK, _BUDGET = 100_000, 400_000
+_QUICKEST, _QUICK, _BUDGET = 40_000, 150_000, 400_000
 """In Z3's resource units."""
 _LARGEST = 600
 """Of the nodes in a question."""
@@ -55,12 +54,10 @@ class Solver:
         divides = any(map(_scales, terms.nodes(question)))
         if divides and self._refute(integer_script(question), _BUDGET) == z3.unsat:
             return True
-        simpler = abstract(with_facts(question))
-        if (answer := self._refute(assertion(terms.negation(simpler)), _QUICK)) != z3.unknown:
-            return bool(answer == z3.unsat)
-        return (not divides and self._refute(integer_script(question), _QUICK) == z3.unsat) or ask(
-            simpler, _BUDGET
-        ).valid
+        answer = self._refute(assertion(terms.negation(abstract(with_facts(question)))), _QUICK)
+        if answer == z3.unknown and not divides:
+            answer = self._refute(integer_script(question), _QUICKEST)
+        return bool(answer == z3.unsat)
 
     def _refute(self, script: str, budget: int) -> object:
         solver = z3.SimpleSolver(ctx=self._context)

@@ -7,7 +7,7 @@ from rtlgen.validate.simulation.claims import OLD, Claim
 from rtlgen.validate.simulation.inference import Group, Inference
 from rtlgen.validate.symbolic.algebra import invert, plus, sign, subtract
 from rtlgen.validate.symbolic.conditions import conjuncts, less
-from rtlgen.validate.symbolic.formulas import FALSE, TRUE, Formula, fresh, number
+from rtlgen.validate.symbolic.formulas import FALSE, Formula, fresh, number
 from rtlgen.validate.symbolic.memory import Substitution
 from rtlgen.validate.symbolic.regions import Side
 from tiler.analysis.intervals import Interval, Intervals
@@ -42,7 +42,7 @@ class Bounds:
                     if high < whole.high:
                         yield (key, "high"), invert(less("lt", number(high, width), value))
 
-    def by_tests(self, inference: Inference, label: str) -> Iterator[Guess]:
+    def by_tests(self, inference: Inference, label: str, only_starts: bool) -> Iterator[Guess]:
         """That a variable which steps has not passed its start, nor what a test in the loop compares with."""
         loop, state = self._old.graph.loops.innermost.get(label), inference.claim.states[OLD]
         exits = (self._old.graph.blocks[each].exit for each in (loop.blocks() if loop else ()))
@@ -58,7 +58,7 @@ class Bounds:
                         limits["ltu" if test.op.endswith("u") else "lt", operand] = limit
         for group, step in inference.steps.items():
             if OLD in group.sides and step.op == "number":
-                yield from _ordered(group, sign(step) is FALSE, limits)
+                yield from _ordered(group, sign(step) is FALSE, limits, only_starts)
 
     def by_last_trip(self, inference: Inference, label: str) -> Iterator[Guess]:
         """That the trip before this one stayed in the loop, and that the loop ends before an address comes round.
@@ -102,17 +102,14 @@ def _is_function_of(counter: Formula, value: Formula, claim: Claim) -> bool:
     )
 
 
-def _ordered(group: Group, rises: bool, limits: dict[tuple[str, Term], Formula]) -> Iterator[Guess]:
+def _ordered(group: Group, rises: bool, limits: dict[tuple[str, Term], Formula], only_starts: bool) -> Iterator[Guess]:
     def before(op: str, x: Formula, y: Formula) -> Formula:
         return less(op, x, y) if rises else less(op, y, x)
 
     value, column = group.formula, group.columns[0]
     assert value
     for (op, term), limit in limits.items():
-        if limit.width == value.width:
-            guesses = (
-                before(op, value, limit),
-                invert(before(op, limit, value)),
-                invert(before(op, value, group.values[0])),
-            )
-            yield from (((column, op, term, index), each) for index, each in enumerate(guesses) if each is not TRUE)
+        yield (column, op), invert(before(op, value, group.values[0]))
+        if limit.width == value.width and not only_starts:
+            yield (column, op, term, "before"), before(op, value, limit)
+            yield (column, op, term, "at"), invert(before(op, limit, value))

@@ -52,7 +52,7 @@ class Claim:
     """Facts that are true for other reasons, and mention none of its own variables."""
 
     def breaches(self, arrival: Arrival, prover: Prover) -> tuple[list[Location], list[Hashable]]:
-        """The locations, and the names of the facts, that do not hold at an arrival which extends the basis."""
+        """The locations that do not hold at an arrival which extends the basis, or else the facts that do not."""
         values = {variable: witness(arrival) for variable, witness in self.witnesses.items()}
         arrival.machine.addresses.publish(values.values())
         for variable, value in list(values.items()):
@@ -69,6 +69,8 @@ class Claim:
                 pair = there(claimed), arrival.held((side, key), claimed.width)
                 if not prover.refines(context, *(pair if side == NEW else pair[::-1])):
                     locations.append((side, key))
+        if locations:
+            return locations, []
         context = context if arrival.birth else context.given(*self.assumed)
         return locations, [name for name, fact in self.facts.items() if not prover.holds(context, there(fact))]
 

@@ -17,6 +17,7 @@ from rtlgen.validate.symbolic.algebra import (
     add,
     concat,
     extract,
+    linear,
     multiply,
     plus,
     scale,
@@ -198,7 +199,9 @@ class Inference:
     def _name_groups(self) -> None:
         for group in self.groups:
             step = self._trips.steps.get(group.columns[0])
-            if step and len(set(group.values[: len(self._entering)])) == 1 and not self._narrowest(group):
+            # A first trip adds something to a sum too. Where both sides have the variable, a doubtful step is no use.
+            is_useful = step and (len(group.sides) == 1 or all(not atom.args for atom, _ in linear(step)[1]))
+            if step and is_useful and len(set(group.values[: len(self._entering)])) == 1 and not self._narrowest(group):
                 self.steps[group] = step
         fetched = [each for each in self.groups if each.sides == {NEW} and _fetch_in(each.values[0])]
         is_counted = any(len(each.sides) == 1 and each not in fetched for each in self.steps) and len(self.steps) > 1

@@ -140,8 +140,11 @@ class Product:
         if self._effort == Effort.THOROUGH:
             yield from self._bounds.by_intervals(inference, label)
         if self._effort == Effort.THOROUGH or inference.counter:
-            yield from self._bounds.by_last_trip(inference, label)
-            yield from self._bounds.by_tests(inference, label)
+            found = list(self._bounds.by_last_trip(inference, label))
+            yield from found
+            yield from self._bounds.by_tests(
+                inference, label, only_starts=bool(found) and self._effort < Effort.THOROUGH
+            )
 
     def _comes_back(self, pair: Pair, arrival: Arrival) -> bool:
         """Whether the claim holds again. If not, the next guess will be weaker."""
@@ -151,7 +154,7 @@ class Product:
         if not locations and not names and depth == claim.basis.depth:
             return True
         trips = self._trips.setdefault(pair, (earlier[pair], Trips()))[1]
-        trips.rejected.update(() if locations else names)
+        trips.rejected.update(names)
         trips.depth = depth
         if locations:
             trips.learn(claim, arrival, locations, self._old.machine.word)
