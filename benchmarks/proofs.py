@@ -32,7 +32,9 @@ def measure(compilation: Compilation, files: list[Path]) -> str:
         statuses.update(each.status for each in verdicts)
         for each in verdicts:
             if failure := each.failure:
-                print(f"  {file.name}: {each.procedure} is {each.status} at {failure.name}: {failure.reason}", flush=True)
+                print(
+                    f"  {file.name}: {each.procedure} is {each.status} at {failure.name}: {failure.reason}", flush=True
+                )
     times = f"{proving:.1f} s, {proving / compiling:.1f} times compiling" if compiling else "nothing compiles"
     return f"{statuses['proved']} of {statuses.total()} proved in {times}"
 

@@ -167,21 +167,24 @@ def _calls(procedure: Procedure) -> dict[str, Block]:
     return {getattr(each.exit, "returns_to", None) or each.label: each for each in blocks}
 
 
-def expand_self_calls(procedure: Procedure, after: Procedure) -> None:
-    """A tail call of the procedure itself starts it again. Only those that `after` lacks are expanded."""
+def expand_last_calls(procedure: Procedure, after: Procedure) -> None:
+    """A call whose results are returned at once is a jump, and a jump to the procedure itself starts it again.
+
+    Only the calls that `after` lacks are expanded.
+    """
     kept, top = _calls(after), procedure.entry
     parameters = top.parameters
     for name, block in _calls(procedure).items():
         call = block.exit
-        assert isinstance(call, Call | TailCall)
-        if name in kept or call.callee.op != "symbol" or call.callee.name != procedure.name:
+        if name in kept or not isinstance(call, Call | TailCall) or call.convention != procedure.convention:
             continue
+        if isinstance(call, Call) and not _is_last(procedure, call):
+            continue
+        is_own = call.callee.op == "symbol" and call.callee.name == procedure.name
         passing = _handed(call.arguments, parameters)
-        if (
-            passing
-            and call.convention == procedure.convention
-            and (isinstance(call, TailCall) or _is_last(procedure, call))
-        ):
+        if isinstance(after.blocks.get(block.label, top).exit, TailCall):
+            block.exit = TailCall(call.arguments, call.callee, call.convention, call.fixed_arguments)
+        elif is_own and passing and (isinstance(call, TailCall) or _returns_alike(procedure, call)):
             block.body.append(passing)
             block.exit = Goto(top.label)
     if any(top.label in each.exit.successors() for each in procedure.blocks.values()):
@@ -190,10 +193,10 @@ def expand_self_calls(procedure: Procedure, after: Procedure) -> None:
 
 
 def _is_last(procedure: Procedure, call: Call) -> bool:
-    """Whether the procedure only returns the results of a call of itself, just as that returned them."""
-    returns = [each.exit for each in procedure.blocks.values() if isinstance(each.exit, Return | TailCall)]
+    """Whether the callee does not need this frame, and the procedure then only returns what the callee did."""
     has_data = any(each.size for each in procedure.slots.values())
-    if has_data or call.successors() != (call.returns_to,) or not call.returns_to:
+    is_variadic = procedure.is_variadic or call.fixed_arguments is not None
+    if (has_data and not call.may_be_tail) or is_variadic or not call.returns_to or call.successors()[1:]:
         return False
     block = procedure.blocks[call.returns_to]
     results = block.parameters
@@ -207,19 +210,23 @@ def _is_last(procedure: Procedure, call: Call) -> bool:
             break
         block = procedure.blocks[block.exit.target]
     leaving = block.exit
-    if not isinstance(leaving, Return) or [held.get(each.term) for each in leaving.arguments] != [
-        x.term for x in results
-    ]:
+    if not isinstance(leaving, Return) or leaving.alternates or leaving.convention != call.convention:
         return False
+    return tuple(each.rewritten(lambda term: held.get(term, undefined(1))) for each in leaving.arguments) == results
 
-    def outline(each: Return | TailCall) -> object:
-        is_self = isinstance(each, TailCall) and each.callee.name == procedure.name
-        return None if is_self else (replace(each, arguments=()), [(x.kind, x.term.width) for x in each.arguments])
 
-    return (
-        not leaving.alternates
-        and _handed(leaving.arguments, results) is not None
-        and all(outline(each) in (None, outline(leaving)) for each in returns)
+def _returns_alike(procedure: Procedure, call: Call) -> bool:
+    """Whether every way out gives just the results that a call of the procedure itself expects."""
+
+    def outline(values: Sequence[Value]) -> list[tuple[str, int]]:
+        return [(each.kind, each.term.width) for each in values]
+
+    expected = outline(procedure.blocks[call.returns_to or ""].parameters)
+    exits = [block.exit for block in procedure.blocks.values()]
+    if any(isinstance(each, TailCall) and each.callee is not call.callee for each in exits):
+        return False
+    return all(
+        outline(each.arguments) == expected and not each.alternates for each in exits if isinstance(each, Return)
     )
 
 

@@ -9,6 +9,7 @@ from tiler.pipeline import Compilation
 from tiler.rtl.graph import Procedure
 from tiler.rtl.terms import Term
 from tiler.rtl.unit import DataLabel, Unit
+from tiler.universal.budget import shares_of_work
 from tiler.verify import Stage
 
 EMIT = "emit"
@@ -39,6 +40,7 @@ class History:
 
         declared = {each.name for data in unit.sections.values() for each in data if isinstance(each, DataLabel)}
         replace(compilation, after_unit_pass=record).run_unit_passes(unit)
+        self._shares = shares_of_work(unit, compilation.work) if compilation.level == 3 else {}
         self.tables = {name: each for name, each in _labelled_symbols(unit).items() if name not in declared}
         """The entries of each table that a pass has added."""
 
@@ -49,7 +51,9 @@ class History:
         def record(name: str, procedure: Procedure) -> None:
             found.append(Snapshot(name, procedure.copy(), _STAGES[name]))
 
-        replace(self.compilation, after_pass=record).run_passes(procedure)
+        work = self._shares.get(procedure.name, 0)
+        level = self.compilation.level if work else min(self.compilation.level, 2)
+        replace(self.compilation, after_pass=record, level=level, work=work).run_passes(procedure)
         found.append(found[-1]._replace(name=EMIT))
         return found, procedure_text(procedure, self.compilation.backend, self.unit)
 

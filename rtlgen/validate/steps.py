@@ -9,8 +9,8 @@ from rtlgen.validate.deciding.solver import Solver
 from rtlgen.validate.expansion import (
     expand_for_lowering,
     expand_inlined,
+    expand_last_calls,
     expand_routines,
-    expand_self_calls,
     expand_tables,
 )
 from rtlgen.validate.failures import EscapeError, NotModelledError, UnprovedError
@@ -110,7 +110,7 @@ class Validator:
         if after.stage < Stage.PLACED:
             if after.name == "inline":
                 expand_inlined(old, new, surroundings.callees, backend.storage.word)
-            expand_self_calls(old, new)
+            expand_last_calls(old, new)
             if after.name == "jump-tables":
                 expand_tables(new, surroundings.tables)
             for each in (old, new):

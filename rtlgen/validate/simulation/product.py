@@ -100,18 +100,20 @@ class Product:
             pass
 
     def _rehearse(self, pair: Pair) -> bool:
-        """Guess at a loop whose first trip could not be matched, from a trip that each side makes alone."""
+        """Guess anew at a loop whose first trip could not be matched, from a trip that each side makes alone."""
         loop = self._old.graph.loops.innermost.get(pair[0]) if self._old.graph.headers else None
-        head = (loop.header, loop.header) if loop else pair
-        if not loop or head not in self._visits or (head in self._trips and self._trips[head][1].arrivals):
+        while loop and ((head := (loop.header, loop.header)) not in self._visits or head in self._trips):
+            loop = loop.parent
+        if not loop:
             return False
-        claim = self._visits[head].claim
-        old, new = (side.trip(loop.header, state)[1] for side, state in zip((self._old, self._new), claim.states))
-        if not old or not new:
-            return False
-        arrival = self._arrival(claim.basis.given(old.reach), Resumption(head, (old.state, new.state)))
-        if self._comes_back(head, replace(arrival, birth=claim.birth)):
-            return False
+        (claim, earlier), sides = self._visits[head], (self._old, self._new)
+        old, new = (side.trip(loop.header, state)[1] for side, state in zip(sides, claim.states))
+        if old and new:
+            arrival = self._arrival(claim.basis.given(old.reach), Resumption(head, (old.state, new.state)))
+            self._comes_back(head, replace(arrival, birth=claim.birth))
+        if head not in self._trips:
+            written = {(index, key) for index, side in enumerate(sides) for key in side.written_in(loop.header)}
+            self._trips[head] = earlier[head], Trips(varying=written)
         self._go_back(head)
         return True
 

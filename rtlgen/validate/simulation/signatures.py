@@ -10,10 +10,10 @@ from typing import NamedTuple
 from rtlgen.validate.failures import NotModelledError
 from rtlgen.validate.symbolic.algebra import concat, extract, sign_extend, zero_extend
 from rtlgen.validate.symbolic.formulas import Formula, unset
-from rtlgen.validate.symbolic.machine import part_of
+from rtlgen.validate.symbolic.machine import part_of, settled
 from tiler.abi.passing import grouped, is_block
 from tiler.abi.placement import Placement
-from tiler.rtl.graph import STACKED, Value
+from tiler.rtl.graph import STACKED, UNEXTENDED, Value
 from tiler.rtl.terms import INTEGER, Term, temp
 from tiler.target.backend import Backend
 
@@ -74,7 +74,7 @@ class Packer:
         found = []
         for value in values:
             parts, width = [next(operands) for _ in value.terms()], self._container(value)
-            bits = unset(width) if all(each.op == "undefined" for each in parts) else concat(*parts)
+            bits = unset(width) if all(each.op == "undefined" for each in parts) else concat(*map(settled, parts))
             is_signed = value.kind == "signed" or (
                 bits.width == self._conventions.sign_extended and value.kind != "float"
             )
@@ -82,6 +82,13 @@ class Packer:
             size = width if self._is_float(value) else min(width, 2 * self._word)
             found += [part_of(bits, at, size) for at in range(0, width, size)][:: self._order]
         return found
+
+    def significant(self, values: Sequence[Value]) -> list[int | None]:
+        """For each shape, how many of its low bits count, unless all do."""
+        widths = (
+            each.term.width if each.kind == UNEXTENDED and each.term.width < self._word else None for each in values
+        )
+        return [width for width, value in zip(widths, values) for _ in self.shapes([value])]
 
     def unpacked(self, values: Sequence[Value], packed: Sequence[Formula]) -> Iterator[tuple[Term, Formula]]:
         """The inverse, as assignments."""

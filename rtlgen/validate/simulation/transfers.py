@@ -13,7 +13,7 @@ from rtlgen.validate.failures import NotModelledError, UnprovedError
 from rtlgen.validate.simulation.signatures import OnStack, Packer, Part, Signature, Spot
 from rtlgen.validate.symbolic.algebra import extract, insert, plus
 from rtlgen.validate.symbolic.formulas import MEMORY, Formula, fresh, number, unset
-from rtlgen.validate.symbolic.machine import EPOCH, NEXT, PC, PUBLIC, Machine, State
+from rtlgen.validate.symbolic.machine import EPOCH, NEXT, PC, PUBLIC, Machine, State, part_of
 from rtlgen.validate.symbolic.memory import locate, split
 from rtlgen.validate.symbolic.regions import Side, Stop
 from tiler.abi.passing import continuation_register
@@ -236,13 +236,16 @@ class Transfers:
     ) -> Iterator[Resumption]:
         if self._outline(ours) != self._outline(theirs) or len(ours.successors()) != len(theirs.successors()):
             raise UnprovedError("the two sides leave in different ways")
-        for what, olds, news in zip(_HANDED, self._operands(old, ours), self._operands(new, theirs)):
-            self._same(context, olds, news, what)
-        for first, second in dict.fromkeys(zip(ours.successors(), theirs.successors())):
+        (callee, olds), (other, news) = self._operands(old, ours), self._operands(new, theirs)
+        self._same(context, callee, other, _HANDED[0])
+        for width, *pair in zip(self._packer.significant(ours.arguments), olds, news):
+            first, second = ([part_of(each, 0, width or each.width)] for each in pair)
+            self._same(context, first, second, _HANDED[1])
+        for labels in dict.fromkeys(zip(ours.successors(), theirs.successors())):
             self._restore((old.state, new.state))
             self._renew()
-            self._bind(self._old.graph.blocks[first].parameters, self._new.graph.blocks[second].parameters)
-            yield self._resumption(first, second)
+            self._bind(self._old.graph.blocks[labels[0]].parameters, self._new.graph.blocks[labels[1]].parameters)
+            yield self._resumption(*labels)
 
     def _at_lowering(
         self, context: Context, old: Stop, ours: Passing, new: Stop, theirs: Transfer
@@ -415,7 +418,7 @@ class Transfers:
 
 _FACETS = (
     "convention", "index", "alternates", "operation", "width", "tiles", "aborts", "cuts_to", "unwinds_to",
-    "returns_twice",
+    "returns_twice", "may_be_tail",
 )  # fmt: skip
 """The fields of exits that no pass before call lowering may change."""
 _HANDED = ("the target of a call or jump", "an argument or result")

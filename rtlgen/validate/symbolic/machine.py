@@ -107,7 +107,7 @@ class Machine:
         if op == "memory":
             return self.fetch(self.place(self.value(args[0], reach, formals), width, reach), reach)
         if op in ("select", "conjoin", "disjoin"):
-            first = _settled(self.value(args[0], reach, formals))
+            first = settled(self.value(args[0], reach, formals))
             ways = (invert(first),) if op == "disjoin" else (first, invert(first))
             rest = [self.value(each, conjoin(reach, way), formals) for each, way in zip(args[1:], ways)]
             return application(op, width, self.word, first, *rest)
@@ -115,7 +115,7 @@ class Machine:
         if any(each.op == "undefined" for each in operands):
             if op in ("add", "sub"):
                 return unset(width)
-            operands = list(map(_settled, operands))
+            operands = list(map(settled, operands))
         if op[0] == "@":
             return self.value(term.body, reach, tuple(operands))
         if op in DIVISIONS:
@@ -156,7 +156,7 @@ class Machine:
             return parts[0]
         if all(each.op == "undefined" for each in parts):
             return unset(register.width)
-        return concat(*map(_settled, parts))
+        return concat(*map(settled, parts))
 
     def write(self, location: Term, value: Formula) -> None:
         if location.op == "temp":
@@ -281,7 +281,7 @@ class Machine:
             self.drop_stack(self.stack_top())
 
     def condition(self, term: Term, reach: Formula) -> Formula:
-        found = _settled(self.value(term, reach))
+        found = settled(self.value(term, reach))
         self.require(reach, defined(found))
         return found
 
@@ -305,7 +305,7 @@ def _given(condition: Formula, value: Formula) -> Formula:
     return value
 
 
-def _settled(value: Formula) -> Formula:
+def settled(value: Formula) -> Formula:
     """Most operators make only some bits from an unset value, so it must count as some value in particular."""
     return fresh(value.width) if value.op == "undefined" else value
 

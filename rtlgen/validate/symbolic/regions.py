@@ -1,7 +1,7 @@
 """Running one side from a block to its next stops. Paths that meet on the way are merged."""
 
 from collections import Counter
-from collections.abc import Collection, Container
+from collections.abc import Collection, Container, Hashable
 from functools import cached_property
 from heapq import heappop, heappush
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from rtlgen.validate.symbolic.machine import NEXT, PC, Access, Machine, Register
 from tiler.analysis.liveness import exit_usage, live_temps, live_units, parameter_temps, units_before
 from tiler.analysis.loops import Loops
 from tiler.rtl.graph import Block, Branch, Builtin, ComputedGoto, Goto, Procedure, Transfer, Unreachable
-from tiler.rtl.terms import Term
+from tiler.rtl.terms import Term, parallel
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
 
@@ -139,6 +139,15 @@ class Side:
         outside = self.graph.blocks.keys() - set(loop.blocks() if loop else ())
         region = self.run(header, state, outside | {header}, may_loop=False)
         return region.accesses, next((each for each in region.stops if each[:2] == (header, False)), None)
+
+    def written_in(self, header: str) -> list[Hashable]:
+        """The temporaries and registers that a loop's RTLs set."""
+        loop = self.graph.loops.innermost.get(header)
+        used = usage(
+            parallel(rtl for label in (loop.blocks() if loop else ()) for rtl in self.graph.blocks[label].body)
+        )
+        pieces = (piece for piece, units in self.machine.registers.units.items() if units & used.units_written)
+        return [*used.temps_written, *pieces]
 
     def _execute(self, block: Block, reach: Formula) -> None:
         machine = self.machine
