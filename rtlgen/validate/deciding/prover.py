@@ -9,7 +9,7 @@ from heapq import heappop, heappush
 from itertools import accumulate, pairwise, permutations, product
 
 from rtlgen.validate.deciding.samples import COUNT, look_alike, samples
-from rtlgen.validate.deciding.solver import Solver
+from rtlgen.validate.deciding.solver import Solver, Way
 from rtlgen.validate.failures import UnprovedError
 from rtlgen.validate.symbolic.algebra import conjoin, extract, invert, linear, pieces, plus, subtract, weighted_sum
 from rtlgen.validate.symbolic.conditions import conjuncts, equal, implies
@@ -20,7 +20,7 @@ from rtlgen.validate.symbolic.operators import DIVISIONS, DOMAIN, defined
 from tiler.rtl.operators import COMMUTATIVE
 
 _MOST_SLICED = 30
-_MOST_FACTS = 12
+_MOST_FACTS = 20
 _MOST_QUESTIONS = 4000
 _UNORDERED = COMMUTATIVE | {"product", "feq"}
 _TRANSPARENT = ("concat", "slice", "fill", "not")
@@ -104,13 +104,13 @@ class Prover:
             return True
         if beside and (self.is_patient or not beside.isdisjoint(_costly(goal))) and self._ask(goal_given_facts):
             return True
-        return is_alike and self.is_patient and self._solver.is_valid(goal, hidden, parts.wholes, is_patient=True)
+        return is_alike and self.is_patient and self._solver.is_valid(goal, hidden, parts.wholes, Way.AS_FOR_TILES)
 
     def _ask(self, goal: Formula, hidden: Iterable[Formula] = (), wholes: Mapping[Formula, Formula] = {}) -> bool:
         self._questions += 1
         if self._questions > _MOST_QUESTIONS:
             raise UnprovedError("the budget of questions to the solver is spent")
-        return self._solver.is_valid(goal, set(hidden), wholes)
+        return self._solver.is_valid(goal, set(hidden), wholes, Way.PATIENT if self.is_patient else Way.QUICK)
 
     def _by_operands(self, context: Context, old: Formula, new: Formula, is_alike: bool) -> bool:
         pairs = _operand_pairs(old, new)

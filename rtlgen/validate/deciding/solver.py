@@ -4,6 +4,7 @@ Loads, and any subformulas that the caller chooses, become variables. That loses
 """
 
 from collections.abc import Container, Mapping
+from enum import Enum, auto
 from functools import cached_property, reduce
 from typing import cast
 
@@ -20,10 +21,16 @@ from rtlgen.validate.symbolic.operators import DIVISIONS, DOMAIN
 from tiler.rtl.operators import OPERATORS
 from tiler.rtl.terms import BOOL, TRUE, Op, Term, mask, number, variable
 
-_QUICKEST, _QUICK, _BUDGET = 40_000, 150_000, 400_000
+_QUICKEST, _QUICK, _BUDGET = 60_000, 150_000, 400_000
 """In Z3's resource units."""
 _LARGEST = 600
 """Of the nodes in a question."""
+
+
+class Way(Enum):
+    QUICK = auto()
+    PATIENT = auto()
+    AS_FOR_TILES = auto()
 
 
 class _TooLargeError(Exception):
@@ -35,28 +42,28 @@ class Solver:
 
     def __init__(self, proofs: ProofCache | None = None) -> None:
         self._proofs = proofs
-        self._answers: dict[tuple[Term, bool], bool] = {}
+        self._answers: dict[tuple[Term, Way], bool] = {}
 
-    def is_valid(
-        self, goal: Formula, hidden: Container[Formula], wholes: Mapping[Formula, Formula], is_patient: bool = False
-    ) -> bool:
+    def is_valid(self, goal: Formula, hidden: Container[Formula], wholes: Mapping[Formula, Formula], way: Way) -> bool:
         try:
             question = Translation(hidden, wholes).truth(goal)
         except _TooLargeError:
             return False
-        if (question, is_patient) not in self._answers:
-            self._answers[question, is_patient] = question is TRUE or self._decide(question, is_patient)
-        return self._answers[question, is_patient]
+        if question is TRUE or self._answers.get((question, Way.QUICK)):
+            return True
+        if (question, way) not in self._answers:
+            self._answers[question, way] = self._decide(question, way)
+        return self._answers[question, way]
 
-    def _decide(self, question: Term, is_patient: bool) -> bool:
-        if is_patient:
+    def _decide(self, question: Term, way: Way) -> bool:
+        if way is Way.AS_FOR_TILES:
             return recall_or_decide(question, self._proofs, is_quick=True).proved
         divides = any(map(_scales, terms.nodes(question)))
         if divides and self._refute(integer_script(question), _BUDGET) == z3.unsat:
             return True
         answer = self._refute(assertion(terms.negation(abstract(with_facts(question)))), _QUICK)
         if answer == z3.unknown and not divides:
-            answer = self._refute(integer_script(question), _QUICKEST)
+            answer = self._refute(integer_script(question), _BUDGET if way is Way.PATIENT else _QUICKEST)
         return bool(answer == z3.unsat)
 
     def _refute(self, script: str, budget: int) -> object:

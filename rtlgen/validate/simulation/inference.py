@@ -102,7 +102,8 @@ def _columns(location: Location, width: int, word: int) -> list[Column]:
 
 
 class Inference:
-    def __init__(self, arrivals: Sequence[Arrival], trips: Trips, prover: Prover, word: int) -> None:
+    def __init__(self, arrivals: Sequence[Arrival], trips: Trips, prover: Prover, word: int, is_thorough: bool) -> None:
+        self._is_thorough = is_thorough
         self._entering, self._trips, self._prover, self._word = arrivals, trips, prover, word
         self._seen = [*arrivals, *trips.arrivals]
         basis = arrivals[0].context
@@ -200,7 +201,9 @@ class Inference:
         for group in self.groups:
             step = self._trips.steps.get(group.columns[0])
             # A first trip adds something to a sum too. Where both sides have the variable, a doubtful step is no use.
-            is_useful = step and (len(group.sides) == 1 or all(not atom.args for atom, _ in linear(step)[1]))
+            is_useful = step and (
+                self._is_thorough or len(group.sides) == 1 or all(not atom.args for atom, _ in linear(step)[1])
+            )
             if step and is_useful and len(set(group.values[: len(self._entering)])) == 1 and not self._narrowest(group):
                 self.steps[group] = step
         fetched = [each for each in self.groups if each.sides == {NEW} and _fetch_in(each.values[0])]

@@ -125,7 +125,7 @@ class Product:
         if entering != arrivals:
             trips = trips.entered_again()
             self._trips[pair] = arrivals, trips
-        inference = Inference(arrivals, trips, self._prover, self._old.machine.word)
+        inference = Inference(arrivals, trips, self._prover, self._old.machine.word, self._effort == Effort.THOROUGH)
         claim = inference.claim
         for name, fact in self._guesses(inference, pair[0]):
             if name not in trips.rejected:

@@ -265,20 +265,22 @@ class Machine:
                 place = self.place(self.value(location.args[0], happens), location.width, happens)
             value = unset(source.width) if source.op == "undefined" else self.value(source, happens)
             writes.append((location, place, value, guard))
-        touches_stack = False
         for location, place, value, guard in writes:
-            if place:
-                self.put(place, value, guard, reach)
-            elif location.op == "pc":
+            if location.op == "pc":
                 self.state[PC] = select(guard, value, self.state.get(NEXT) or fresh(value.width))
-            else:
+            elif not place:
                 if self.on_assignment and location.op == "temp" and guard is TRUE:
                     value = self.on_assignment(location, value, reach)
                 self.write(location, value if guard is TRUE else select(guard, value, self.value(location)))
-            touches_stack |= place.base is self.addresses.frame if place else location is self.conventions.stack_pointer
-        if touches_stack and self.is_laid_out:
-            # A signal's handler may overwrite whatever lies below the stack pointer.
-            self.drop_stack(self.stack_top())
+        # A signal's handler may overwrite whatever lies below the stack pointer, so nothing is kept there.
+        for location, place, value, guard in writes:
+            is_framed = place and self.is_laid_out and place.base is self.addresses.frame
+            if place and not (is_framed and place.offset < split(self.stack_top())[1]):
+                self.put(place, value, guard, reach)
+            elif place and place.offset + place.width // 8 > split(self.stack_top())[1]:
+                raise UnprovedError("a store straddles the stack pointer")
+            elif location is self.conventions.stack_pointer and self.is_laid_out:
+                self.drop_stack(self.stack_top())
 
     def condition(self, term: Term, reach: Formula) -> Formula:
         found = settled(self.value(term, reach))
