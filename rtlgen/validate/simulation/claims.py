@@ -8,6 +8,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 
 from rtlgen.validate.deciding.prover import Context, Prover
+from rtlgen.validate.deciding.samples import look_alike
 from rtlgen.validate.symbolic.formulas import Formula, fresh
 from rtlgen.validate.symbolic.machine import Cell, Machine, State
 from rtlgen.validate.symbolic.memory import Substitution, changes
@@ -62,13 +63,18 @@ class Claim:
         locations: list[Location] = [
             (OLD, key) for key in arrival.states[OLD] if isinstance(key, Cell) and key not in self.states[OLD]
         ]
+        doubts: dict[Location, tuple[Formula, Formula]] = {}
         for side, state in enumerate(self.states):
             for key, claimed in state.items():
-                if claimed.newest < self.birth and claimed is arrival.states[side].get(key):
-                    continue
-                pair = there(claimed), arrival.held((side, key), claimed.width)
-                if not prover.refines(context, *(pair if side == NEW else pair[::-1])):
-                    locations.append((side, key))
+                if claimed.newest >= self.birth or claimed is not arrival.states[side].get(key):
+                    supposed, actual = there(claimed), arrival.held((side, key), claimed.width)
+                    if supposed is not actual:
+                        doubts[side, key] = (supposed, actual) if side == NEW else (actual, supposed)
+        if arrival.birth:
+            # A trip that plainly breaks the claim need not trouble the solver.
+            unlike = (each for each, pair in doubts.items() if not look_alike(*pair))
+            locations += (x for x in unlike if not prover.is_patient or self.states[x[0]][x[1]].newest < self.birth)
+        locations = locations or [each for each, pair in doubts.items() if not prover.refines(context, *pair)]
         if locations:
             return locations, []
         context = context if arrival.birth else context.given(*self.assumed)

@@ -22,6 +22,7 @@ from rtlgen.validate.symbolic.conditions import implies
 from rtlgen.validate.symbolic.formulas import FALSE, TRUE, Formula, fresh
 from rtlgen.validate.symbolic.regions import Graph, Region, Side, Stop
 from tiler.rtl.terms import Term
+from tiler.rtl.usage import usage
 
 Pair = tuple[str, str]
 
@@ -51,6 +52,8 @@ class Product:
         self._effort, self._bounds = effort, Bounds(old)
         self._shared = old.graph.blocks.keys() & new.graph.blocks.keys()
         self._cuts = self._shared | self._own_loops(old.graph) | self._own_loops(new.graph)
+        gone = set(old.graph.procedure.terms()) - set(new.graph.procedure.terms()) if effort > Effort.PLAIN else ()
+        self._redefined = {temp for rtl in gone for temp in usage(rtl).temps_written}
         self._pending: dict[Pair, tuple[Arrival, ...]] = {}
         self._visits: dict[Pair, _Visit] = {}
         self._trips: dict[Pair, tuple[tuple[Arrival, ...], Trips]] = {}
@@ -193,7 +196,7 @@ class Product:
 
         def record(temp: Term, value: Formula, reach: Formula) -> Formula:
             """An extension that changes nothing is dropped, as the new side may have dropped it."""
-            if self._effort > Effort.PLAIN and value.op == "concat" and value.args[-1].op in ("number", "fill"):
+            if temp in self._redefined and value.op == "concat" and value.args[-1].op in ("number", "fill"):
                 whole = widened(concat(*value.args[:-1]), value.width)
                 if whole.op != "concat" and self._prover.refines(context.given(reach), value, whole):
                     value = whole
