@@ -16,7 +16,7 @@ from unittest.mock import patch
 from fuzz import loops
 from fuzz.harness import TARGETS, backend
 from fuzz.programs import program_for
-from rtlgen.driver.front_ends import lower_source
+from rtlgen.driver.front_ends import compile_source, lower_source
 from rtlgen.simulate.programs import simulate
 from rtlgen.validate.verdicts import prove_unit
 from tiler.passes import PASSES, UNIT_PASSES
@@ -142,6 +142,7 @@ class Fault(NamedTuple):
 def behaviour(text, compilation):
     """None if it does not compile, or does not finish."""
     try:
+        compile_source(compilation, text, "faulty.cmm")
         outcome = simulate(compilation, [(text, "faulty.cmm")], [b"program"], b"", fuel=_FUEL)
     except (CompilerError, InputError, AssertionError, KeyError):
         return None

@@ -21,7 +21,7 @@ from tiler.rtl.operators import COMMUTATIVE
 
 _MOST_SLICED = 30
 _MOST_FACTS = 20
-_MOST_QUESTIONS = 4000
+_MOST_QUESTIONS, _MOST_UNDECIDED = 4000, 60
 _UNORDERED = COMMUTATIVE | {"product", "feq"}
 _TRANSPARENT = ("concat", "slice", "fill", "not")
 """Operators that cost the solver nothing, and so are never hidden from it."""
@@ -58,6 +58,7 @@ class Prover:
         self._always: dict[tuple[Formula, Formula], bool] = {}
         self._answers: dict[tuple[Context, Formula, Formula], bool] = {}
         self._folded: dict[Formula, Formula] = {}
+        self._most_undecided = solver.undecided + _MOST_UNDECIDED
         self._questions, self._is_sweeping = 0, False
         self.is_patient = False
         """Whether values that look alike get all the methods that a tile's proof does."""
@@ -108,8 +109,8 @@ class Prover:
 
     def _ask(self, goal: Formula, hidden: Iterable[Formula] = (), wholes: Mapping[Formula, Formula] = {}) -> bool:
         self._questions += 1
-        if self._questions > _MOST_QUESTIONS:
-            raise UnprovedError("the budget of questions to the solver is spent")
+        if self._questions > _MOST_QUESTIONS or self._solver.undecided > self._most_undecided:
+            raise UnprovedError("the solver's budget is spent")
         return self._solver.is_valid(goal, set(hidden), wholes, Way.PATIENT if self.is_patient else Way.QUICK)
 
     def _by_operands(self, context: Context, old: Formula, new: Formula, is_alike: bool) -> bool:

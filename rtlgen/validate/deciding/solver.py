@@ -42,6 +42,8 @@ class Solver:
 
     def __init__(self, proofs: ProofCache | None = None) -> None:
         self._proofs = proofs
+        self.undecided = 0
+        """How many times a budget has run out."""
         self._answers: dict[tuple[Term, Way], bool] = {}
 
     def is_valid(self, goal: Formula, hidden: Container[Formula], wholes: Mapping[Formula, Formula], way: Way) -> bool:
@@ -70,7 +72,9 @@ class Solver:
         solver = z3.SimpleSolver(ctx=self._context)
         solver.set(rlimit=budget, ctrl_c=False)
         solver.from_string(script)
-        return solver.check()
+        answer = solver.check()
+        self.undecided += answer == z3.unknown
+        return answer
 
     @cached_property
     def _context(self) -> z3.Context:

@@ -250,6 +250,8 @@ class Transfers:
     def _at_lowering(
         self, context: Context, old: Stop, ours: Passing, new: Stop, theirs: Transfer
     ) -> Iterator[Resumption]:
+        if isinstance(ours, TailCall) and theirs.call:
+            raise NotModelledError("a jump that becomes a call and a return")
         callee, packed = self._operands(old, ours)
         signature, expected, ways = self._signature(ours, packed)
         self._depart(context, signature, new, theirs, callee, expected)
