@@ -133,18 +133,11 @@ class Inference:
         widths = {key: value.width for each in self._seen for key, value in each.states[side].items()}
         for key, width in widths.items():
             value = first.get(key)
-            is_steady = (
-                value and (side, key) not in self._trips.varying and all(each.get(key) is value for each in others)
-            )
-            if (
-                value
-                and is_steady
-                and (side == NEW or key in self.claim.states[NEW] or key not in self._seen[0].states[NEW])
-            ):
+            if value and (side, key) not in self._trips.varying and all(each.get(key) is value for each in others):
                 self.claim.states[side][key] = value
-                continue
-            if value and is_steady:
-                self.claim.states[side][key] = value
+                # One whose namesake on the new side varies may yet be equal to that.
+                if key in self.claim.states[NEW] or key not in self._seen[0].states[NEW]:
+                    continue
             yield from _columns((side, key), width, self._word)
 
     def _values(self, column: Column) -> tuple[Formula, ...]:
