@@ -3,7 +3,7 @@
 import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
-from itertools import filterfalse, pairwise
+from itertools import filterfalse, pairwise, product
 from typing import NamedTuple
 
 from rtlgen.binary import elf
@@ -13,7 +13,7 @@ from rtlgen.binary.elf import Binding, Flag, SymbolType
 from rtlgen.binary.relocating import addend_of
 from rtlgen.encoding.functions import function
 from rtlgen.encoding.machine_code import Instruction, MachineCode
-from rtlgen.encoding.relocations import data_signature, site_of, size_of
+from rtlgen.encoding.relocations import Site, data_signature, site_of, size_of
 from tiler.emit.data import quoted_bytes
 from tiler.rtl.terms import Term
 from tiler.support.source import source_bytes
@@ -143,12 +143,14 @@ class _Disassembler:
             kind, symbol = self._code.relocation_types.get(relocation.type), relocation.symbol
             if kind and kind.is_partner and symbol and (relocation.type, relocation.offset - symbol.value) in partners:
                 continue
-            sites = [site for each in constants if (site := site_of(layout, each))] if kind else []
-            sites = [each for each in sites if kind and kind.operator.width == each.operand.width]
-            sites = [each for each in sites if kind and start + each.offset + kind.offset == relocation.offset]
-            if not kind or kind.is_partner or not sites or sites[0].signature(kind.operator) is not kind.signature:
+            # One number may serve data and several kinds of operand.
+            kinds = (each for each in self._code.encodings.relocations if each.number == relocation.type)
+            sites = [site for each in constants if (site := site_of(layout, each))]
+            pairs = (each for each in product(kinds, sites) if _serves(*each, relocation.offset - start))
+            if (found := next(pairs, None)) is None:
                 return None
-            site, addend = sites[0], addend_of(relocation, kind, section.data)
+            kind, site = found
+            addend = addend_of(relocation, kind, section.data)
             if site.origin:
                 addend += function(site.origin.base)(layout.with_address({}, start)) - relocation.offset
             elif kind.is_relative:
@@ -247,6 +249,12 @@ class _Disassembler:
     def _stated(self, relocation: elf.Relocation, here: int) -> str:
         value = self._sum(relocation, None, relocation.addend or 0)
         return f"\t.reloc .{relocation.offset - here:+}, {relocation.type}, {value}"
+
+
+def _serves(kind: RelocationType, site: Site, offset: int) -> bool:
+    """The offset is the relocation's, in the instruction."""
+    is_there = not kind.is_partner and kind.operator.width == site.operand.width and site.offset + kind.offset == offset
+    return is_there and site.signature(kind.operator) is kind.signature
 
 
 def _bytes(data: bytes) -> Iterator[str]:

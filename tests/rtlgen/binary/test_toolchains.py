@@ -23,7 +23,9 @@ extern __thread int theirs;
 extern int absent(void) __attribute__((weak));
 int shared, r1 = 4;
 static const char *names[] = {"none", "one", "two"};
-static _Unwind_Reason_Code step(struct _Unwind_Context *frame, void *count) { return ++*(int *)count, _URC_NO_REASON; }
+/* GNU as gives a distance its longest encoding, even where it knows that a shorter would do. Here neither knows. */
+__attribute__((weak))
+_Unwind_Reason_Code step(struct _Unwind_Context *frame, void *count) { return ++*(int *)count, _URC_NO_REASON; }
 __attribute__((noinline)) int depth(int n, double x) {
     volatile char room[600];
     int count = room[n] = 0;
