@@ -38,6 +38,21 @@ def test_an_example_on_an_accumulator(name, level):
     assert simulated(example, ACCUMULATOR, level) == expected(example).decode()
 
 
+@pytest.mark.parametrize("level", [0, 2])
+def test_data_and_address_registers_with_moves_that_set_the_flags(level, tmp_path):
+    (tmp_path / "banks.cmm").write_text("""
+        import printf; export main, f;
+        section "data" { align 8; cell: bits32[] {35}; format: bits8[] "%d\\n\\0"; }
+        f(bits32 x, bits32 y) { return (bits32[x + x] + %zx32(%bit(x == y)) + (x + y - x - y)); }
+        foreign "C" main() {
+            bits32 sum;
+            sum = f(cell >> 1, cell >> 1);
+            foreign "C" printf(format, sum);
+            foreign "C" return (0);
+        }""")
+    assert simulated(tmp_path / "banks.cmm", "m68k", level) == "36\n"
+
+
 def test_flags_need_no_operators_of_their_own():
     machine = backend(ROOT / "tests/support/delayed.rtl")
     assert machine.summary.missing == {}

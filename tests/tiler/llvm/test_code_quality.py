@@ -2,7 +2,7 @@
 
 import pytest
 
-from rtlgen.driver.front_ends import compile_source
+from rtlgen.driver.front_ends import compile_source, lower_source
 from tests.support.running import backend
 from tiler.pipeline import Compilation
 
@@ -107,3 +107,25 @@ def test_tails_are_merged_for_size(attribute, calls):
 @pytest.mark.parametrize(("attribute", "first"), [("", "movl"), ("optsize", "xorl")])
 def test_the_shortest_encoding_is_chosen_for_size(attribute, first):
     assert mnemonics("x86", f"define i32 @f() {attribute} {{\n ret i32 0\n}}")[0] == first
+
+
+@pytest.mark.parametrize(
+    ("events", "slots"), [("+a -a +b -b", 1), ("+a +b -b -a", 2), ("+b -b +a", 1), ("+a -a +b again", 2)]
+)
+def test_variables_share_a_slot_only_if_they_never_live_at_once(events, slots):
+    ending = "br label %top" if events.endswith("again") else "ret void"
+    markers = (each for each in events.split() if each != "again")
+    calls = (f"call void @llvm.lifetime.{'start' if sign == '+' else 'end'}.p0(ptr %{name})" for sign, name in markers)
+    lines = (
+        "define void @f() {",
+        "%a = alloca i64",
+        "%b = alloca [9 x i8]",
+        "br label %top",
+        "top:",
+        *calls,
+        ending,
+        "}",
+    )
+    (procedure,) = lower_source(Compilation(backend("arm")), "\n".join(lines), "test.ll").procedures
+    assert len(procedure.slots) == slots
+    assert max(each.size for each in procedure.slots.values()) == 9

@@ -19,6 +19,7 @@ from tiler.rtl.graph import (
     Call,
     Operation,
     Procedure,
+    Slot,
     Value,
 )
 from tiler.rtl.terms import FLOAT, INTEGER, Term, number, slot_address
@@ -49,6 +50,9 @@ class Emitter:
         self.word, self.is_in_entry = layout.word, True
         self.room_in_frame = 1 << 16
         """For large variables. Beyond this they are allocated as `alloca` does it, whose probes are a loop."""
+        self.sharers: dict[str, str] = {}
+        """The variable whose slot each may share."""
+        self._variable_slots: dict[str, str] = {}
         self.builder = Builder(procedure, self.word, height, {})
 
     def temp(self, of: Type) -> Term:
@@ -62,6 +66,16 @@ class Emitter:
         """The address of a new place in the frame."""
         size, alignment, _ = self.layout.extent(of)
         return slot_address(self.procedure.new_slot(size, alignment), self.word)
+
+    def variable(self, name: str, size: int, alignment: int) -> Term:
+        """The address of a local variable."""
+        leader, slots = self.sharers.get(name), self.procedure.slots
+        if leader in self._variable_slots:
+            slot = self._variable_slots[leader]
+            slots[slot] = Slot(max(slots[slot].size, size), max(slots[slot].alignment, alignment))
+        else:
+            slot = self._variable_slots[leader or name] = self.procedure.new_slot(size, alignment)
+        return slot_address(slot, self.word)
 
     def set(self, location: Term, value: Term) -> None:
         self.builder.emit(location, self.builder.value(value))

@@ -12,8 +12,9 @@ from tiler.llvm import syntax
 from tiler.llvm.lowering import memory
 from tiler.llvm.lowering.constants import Constants
 from tiler.llvm.lowering.emitter import Emitter, height
-from tiler.llvm.lowering.instructions import lower_instruction
+from tiler.llvm.lowering.instructions import lower_instruction, returns_twice
 from tiler.llvm.lowering.intrinsics import writes_no_code
+from tiler.llvm.lowering.lifetimes import slot_sharers
 from tiler.llvm.syntax import BlockAddress, Function, Instruction, Labelled, Module, Operand
 from tiler.llvm.types import POINTER, Refusal, Type, Unsupported
 from tiler.rtl.building import is_zero
@@ -58,6 +59,8 @@ class FunctionLowering:
             raise Unsupported("the attribute `naked`")
         order = self._reverse_postorder()
         self._survey(order)
+        if not any(returns_twice(self.module, each) for label in order for each in function.blocks[label]):
+            self.emitter.sharers = slot_sharers(function, order)
         self._entrances = Counter(each for label in order for each in self._successors(label))
         pieces = {}
         for label in order:

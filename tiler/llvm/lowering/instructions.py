@@ -11,7 +11,7 @@ from tiler.llvm.syntax import Access, Address, Compare, Instruction, Member, Mod
 from tiler.llvm.types import POINTER, VOID, Refusal, Unsupported, integer
 from tiler.rtl.building import build
 from tiler.rtl.graph import C, Call, Value
-from tiler.rtl.terms import Term, number, slot_address
+from tiler.rtl.terms import Term, number
 
 _SMALL_VARIABLE = 1024
 
@@ -123,7 +123,7 @@ def _allocate(emitter: Emitter, alloca: Address, count: Term) -> Term:
         and emitter.is_in_entry
     ):
         emitter.room_in_frame -= size * count.value * (size * count.value > _SMALL_VARIABLE)
-        return slot_address(emitter.procedure.new_slot(max(size * count.value, 1), alignment), word)
+        return emitter.variable(alloca.result, max(size * count.value, 1), alignment)
     slack = max(alignment - emitter.backend.conventions.stack_alignment, 0)
     total = build("add", build("mul", integers.resize(count, word), size), slack)
     start = emitter.builtin("alloca", POINTER, (integer(word), total))
@@ -158,12 +158,18 @@ def _call(emitter: Emitter, module: Module, call: syntax.Call, operands: Operand
     arguments: tuple[Value, ...] = tuple(value for group in groups for value in group)
     fixed = None if call.fixed_arguments is None else sum(map(len, groups[: call.fixed_arguments]))
     callee = emitter.builder.value(operands[-1][0])
-    declared = module.globals.get(name) if isinstance(name, str) else None
-    attributes = call.attributes + (declared.attributes if isinstance(declared, syntax.Function) else [])
-    twice = module.has_attribute(attributes, "returns_twice")
+    twice = returns_twice(module, call)
     is_tail = call.attributes[-1] in ("tail", "musttail")
     make = partial(Call, arguments, callee, C, fixed_arguments=fixed, returns_twice=twice, may_be_tail=is_tail)
     return emitter.call(call.type, make, Passing(call.result_passing.extension))
+
+
+def returns_twice(module: Module, call: Instruction) -> bool:
+    if not isinstance(call, syntax.Call) or call.opcode != "call":
+        return False
+    declared = module.globals.get(name) if isinstance(name := call.operands[-1][1], str) else None
+    attributes = call.attributes + (declared.attributes if isinstance(declared, syntax.Function) else [])
+    return module.has_attribute(attributes, "returns_twice")
 
 
 def _barrier(emitter: Emitter, call: syntax.Call, operands: Operands) -> Sequence[Term]:
