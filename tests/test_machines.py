@@ -18,7 +18,7 @@ def simulated(program, target, level=2):
     return result.stdout
 
 
-@pytest.mark.parametrize("seed", mostly_long(range(100), 5, 21))
+@pytest.mark.parametrize("seed", mostly_long(range(100), 5, 21, 26))
 def test_a_random_machine(seed, long):
     outcome, reason = machines.verdict(seed, programs=2 if long else 1)
     assert outcome == machines.RIGHT or (long and outcome == machines.TOLD), reason

@@ -45,9 +45,11 @@ from tiler.select.widening.legalizer import Legalizer
 from tiler.target.backend import Backend
 from tiler.target.conventions import units
 from tiler.target.register_classes import is_move
-from tiler.target.shapes import ADDRESS, TARGET
+from tiler.target.shapes import ADDRESS, SHIFTS, TARGET
 from tiler.target.tiles import Label, Step
 
+_STEPS = tuple(f"{op}." for op in SHIFTS)
+"""How the names of the tiles for constant shifts start."""
 _DEEPEST_RETILING = 8
 """A step that is not an instruction is tiled in its turn. By this depth, that is going round in circles."""
 
@@ -202,7 +204,7 @@ class Expander:
         if term.op == "select" and self._is_better_branching(term):
             return self._compute_by_branching(term, bank, result)
         if cover := self._covering.value(term, bank):
-            return self._apply(cover, result, hold)
+            return self._apply(self._last_step(cover) if cover.tile.startswith(_STEPS) else cover, result, hold)
         if term.op == "select":
             return self._compute_by_branching(term, bank, result)
         if term.op == "zx" and term.args[0].op == "bit" and bank == INTEGER:
@@ -210,6 +212,17 @@ class Expander:
         widened = self._widener.word(term) if bank == INTEGER else self._widener.floating(term)
         assert widened is not term, f"no tile covers {term}"
         return self._compute(widened, bank, result, hold)
+
+    def _last_step(self, cover: Cover) -> Cover:
+        """Write all the steps of a constant shift but the last, in a loop, since there may be one for each bit."""
+        tiles, (operand,) = [cover.tile], cover.operands
+        while (
+            operand.op in SHIFTS and (inner := self._covering.value(operand, INTEGER)) and inner.tile.startswith(_STEPS)
+        ):
+            tiles, (operand,) = [inner.tile, *tiles], inner.operands
+        for tile in tiles[:-1]:
+            operand = self._apply(Cover(tile, (operand,)), self.procedure.new_temp(self.word))
+        return Cover(cover.tile, (operand,))
 
     def _is_better_branching(self, selection: Term) -> bool:
         """A tile computes both arms. If it branches anyway, one that is skipped need not be computed."""

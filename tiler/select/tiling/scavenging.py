@@ -66,6 +66,7 @@ class _Search:
             live = live & ~used.units_written | used.units_read
             temps = temps.difference(used.temps_written).union(used.temps_read)
         self.furthest = 0
+        self._tried: set[tuple[int, frozenset[tuple[Term, Term]]]] = set()
 
     def run(self, index: int, homes: dict[Term, Term]) -> list[Term] | None:
         if index == len(self._code):
@@ -73,6 +74,11 @@ class _Search:
         self.furthest = max(self.furthest, index)
         step, (live, temps) = self._code[index], self._live_after[index]
         used = usage(step)
+        # Only the homes of live temporaries bear on the rest, so backtracking need not be exponential.
+        state = index, frozenset(each for each in homes.items() if each[0] in temps or each[0] in used.temps_read)
+        if state in self._tried:
+            return None
+        self._tried.add(state)
         held = units(*(homes[each] for each in temps if each not in used.temps_written))
         for results in self._placements(used.temps_written, live | held | used.units_written):
             concrete = substitute(with_results_renamed(step, results), homes)
