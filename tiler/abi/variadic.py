@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from tiler.abi.passing import Mover, passed, plus
-from tiler.abi.placement import round_up, variable_part
+from tiler.abi.placement import Passed, Place, place, round_up, variable_part
 from tiler.rtl.building import build
 from tiler.rtl.graph import C, Procedure
 from tiler.rtl.terms import Term, assign, frame, memory, number, slot_address
@@ -66,9 +66,27 @@ class VariadicArguments:
             raise error(self.procedure.position, f"`va_arg` is not supported on {self.backend.name}; clang expands it")
         size, pointer = round_up(width, self.word) // 8, memory(address, self.word)
         alignment = min(size & -size, self.calling.argument_alignment)
+        if size > self.word // 8 and not self._lies_in_line(size, alignment):
+            raise self._needs_fields()
         is_padded = alignment > self.word // 8
         yield assign(found, build("and", plus(pointer, alignment - 1), -alignment) if is_padded else pointer)
         yield assign(pointer, plus(found, size))
+
+    def _lies_in_line(self, size: int, alignment: int) -> bool:
+        """Whether a value of several words, after any number of single ones, is where a pointer would look."""
+        step, registers, calling = self.word // 8, self.all.integers, self.calling
+
+        def position(each: Place) -> int:
+            """From the first stack argument, below which the registers are saved."""
+            return step * (registers.index(each.registers[0]) - len(registers)) if each.registers else each.offset
+
+        for before in range(len(registers) - len(self.rest.integers), len(registers)):
+            values = [Passed(self.word)] * before + [Passed(8 * size), Passed(self.word)]
+            *_, value, following = place(values, calling.arguments, self.word, calling.argument_alignment, 0).places
+            wanted = round_up(step * (before - len(registers)), alignment)
+            if value.by_reference or (position(value), position(following)) != (wanted, wanted + size):
+                return False
+        return True
 
     def _places(self) -> dict[Term, int]:
         integers, size = self.all.integers, self.word // 8

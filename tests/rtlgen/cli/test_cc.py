@@ -4,13 +4,18 @@ import lzma
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from rtlgen.cli.gcc_flags import Source, parse_flags
+from rtlgen.driver.front_ends import compile_source
 from tests.support.c_programs import cc, output_of
 from tests.support.command import ROOT, RTLGEN, rtlgen
+from tests.support.running import backend
+from tiler.pipeline import Compilation
+from tiler.support.diagnostics import InputError
 
 MAIN = '#include <stdio.h>\n#include "twice.h"\nint main(void) { printf("%d\\n", twice(NUMBER)); }\n'
 
@@ -74,6 +79,23 @@ def test_a_description_without_a_c_block_borrows_a_target(tmp_path):
     assert rtlgen("cc", "--target", "old.backend", "-dumpmachine", cwd=tmp_path).stdout == "sparcel\n"
     assert rtlgen("cc", "--target", "old.backend", "-O1", "-S", "-emit-llvm", "pick.c", cwd=tmp_path).returncode == 0
     assert rtlgen("run", "--target", "old.backend", "--simulate", "pick.ll", cwd=tmp_path).returncode == 39
+
+
+def test_a_pointer_that_would_miss_a_variadic_pair_is_refused():
+    machine = backend("riscv32")
+    calling = machine.conventions.calling["C"]
+    program = """declare void @llvm.va_start(ptr)
+        define i64 @f(i32 %n, ...) {
+            %list = alloca ptr
+            call void @llvm.va_start(ptr %list)
+            %x = va_arg ptr %list, i64
+            ret i64 %x
+        }"""
+    assert compile_source(Compilation(machine), program, "f.ll")
+    loose = replace(calling, argument_alignment=4)
+    unaligned = replace(machine.conventions, calling=machine.conventions.calling | {"C": loose})
+    with pytest.raises(InputError, match="needs a `va_list` setting"):
+        compile_source(Compilation(replace(machine, conventions=unaligned)), program, "f.ll")
 
 
 def test_a_cmake_project_builds_unchanged(project):
