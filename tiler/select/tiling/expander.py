@@ -10,7 +10,7 @@ from functools import cached_property
 from math import inf
 from typing import NamedTuple
 
-from tiler.analysis.costs import instruction_cost
+from tiler.analysis.costs import instruction_cost, register_counts
 from tiler.rtl.graph import Branch, Goto, Procedure, Transfer
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
@@ -229,7 +229,12 @@ class Expander:
         condition, *arms = selection.args
         tile = self.backend.tiles.get(f"select.{condition.op}")
         is_wasteful = tile is not None and not tile.is_straight and not all(arm.is_constant for arm in arms)
-        return (self.greedy and is_wasteful) or any(map(may_fault, arms))
+        return (self.greedy and is_wasteful) or self._lacks_room_to_select or any(map(may_fault, arms))
+
+    @cached_property
+    def _lacks_room_to_select(self) -> bool:
+        """If no move may come between a comparison and its use, both arms and both operands need registers at once."""
+        return register_counts(self.backend)[INTEGER] < 4 and bool(self.backend.spill_clobbers)
 
     def _compute_by_branching(self, selection: Term, bank: str, result: Term) -> Term:
         for arm in self.cursor.arms(selection, self._test):
