@@ -6,6 +6,7 @@ from itertools import permutations
 
 from tiler.abi.passing import plus
 from tiler.abi.placement import round_up
+from tiler.analysis.effects import sole_assignment
 from tiler.rtl.graph import Procedure
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
@@ -76,7 +77,7 @@ class Fitter:
         def attempt(lowered: Term, room: int, live: int) -> list[Term] | None:
             return self.fit_freely(lowered, depth + room * (self.base is self.stack), live, room)
 
-        return self._insist(rtl, self._borrowing(rtl, live, attempt), live)
+        return self._insist(rtl, self._borrowing(rtl, live, attempt) or self._in_steps(rtl, depth, live), live)
 
     def fit_freely(self, rtl: Term, depth: int, live: int, room: int = 0) -> list[Term] | None:
         """The same without borrowing a register. If the RTL jumps, the last instruction does."""
@@ -95,7 +96,9 @@ class Fitter:
 
     def move_stack(self, distance: int, live: int) -> list[Term]:
         """Never passes the destination, since a signal handler may write whatever is below the stack pointer."""
-        return self._insist(assign(self.stack, plus(self.stack, distance)), self._move_stack(distance, live), live)
+        return self._insist(
+            assign(self.stack, plus(self.stack, distance)), self._advance(self.stack, distance, live), live
+        )
 
     def grow_chained_stack(self, size: int, live: int) -> list[Term]:
         """Lower the stack pointer, and leave its old value in the word that it then points to."""
@@ -142,21 +145,28 @@ class Fitter:
             return load + add
         return self._borrowing(whole, live, self._in_place)
 
-    def _move_stack(self, distance: int, live: int) -> list[Term] | None:
+    def _in_steps(self, rtl: Term, depth: int, live: int) -> list[Term] | None:
+        """The last resort for adding an offset to a register."""
+        location, value = sole_assignment(self.resolved(rtl, depth)) or (None, None)
+        if value is None or value.op != "add" or value.args[0] is not location or value.args[1].op != "number":
+            return None
+        return self._advance(value.args[0], signed(value.args[1].value, self.word), live)
+
+    def _advance(self, register: Term, distance: int, live: int) -> list[Term] | None:
         code: list[Term] = []
-        spare = distinguishable(self.spare(live), self.backend)
-        while (last := self.one(assign(self.stack, plus(self.stack, distance)), live)) is None:
+        spare = distinguishable(self.spare(live | units(register)), self.backend)
+        while (last := self.one(assign(register, plus(register, distance)), live)) is None:
             for scratch in spare:
                 for first, second in (
-                    (number(distance, self.word), apply("add", self.stack, scratch)),
-                    (plus(self.stack, distance), scratch),
+                    (number(distance, self.word), apply("add", register, scratch)),
+                    (plus(register, distance), scratch),
                 ):
-                    last = self.one(assign(self.stack, second), live)
+                    last = self.one(assign(register, second), live)
                     if last and (before := self._in_place(assign(scratch, first), 0, live)):
                         return code + before + last
             spare = []
             moves = (
-                (step, self.one(assign(self.stack, plus(self.stack, step)), live)) for step in _shorter_steps(distance)
+                (step, self.one(assign(register, plus(register, step)), live)) for step in _shorter_steps(distance)
             )
             step, move = next((each for each in moves if each[1]), (0, None))
             if move is None:
@@ -207,7 +217,11 @@ class Fitter:
                 save = copy(assign(home, register), kept & ~used.units_written | used.units_read)
                 pieces = [save, *pieces, copy(assign(register, home), kept | results)]
             if all(pieces):
-                pieces = [self._move_stack(-room, live | used.units_read), *pieces, self._move_stack(room, live)]
+                pieces = [
+                    self._advance(self.stack, -room, live | used.units_read),
+                    *pieces,
+                    self._advance(self.stack, room, live),
+                ]
             if all(pieces):
                 return [step for piece in pieces for step in piece or ()]
         return None

@@ -201,6 +201,8 @@ class Expander:
                 assert plan.result
                 self._write(plan, {plan.result: result, hole: constant}, [])
                 return result
+        if term.op == "zx" and term.args[0].op == "bit" and self._lacks_room_to_select:
+            term = apply("select", term.args[0].args[0], number(1, term.width), number(0, term.width))
         if term.op == "select" and self._is_better_branching(term):
             return self._compute_by_branching(term, bank, result)
         if cover := self._covering.value(term, bank):
