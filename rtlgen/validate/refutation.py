@@ -20,7 +20,7 @@ from tiler.rtl.unit import Unit
 from tiler.support.diagnostics import InputError
 
 _TRIALS = 32
-_FUEL, _MAIN_FUEL = 30_000, 1_000_000
+_FUEL, _MAIN_FUEL = 10_000, 200_000
 _SLACK = 50
 """How many times as long the code after a pass may run. Running out proves nothing, so it is never reported."""
 _BUFFER = 64

@@ -5,7 +5,7 @@ are equal at every arrival share a variable. A loop starts with the claim that n
 breaks the claim counts as one more arrival.
 """
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -22,9 +22,7 @@ from rtlgen.validate.symbolic.algebra import (
     plus,
     scale,
     sign_extend,
-    signed_width,
     subtract,
-    unsigned_width,
     zero_extend,
 )
 from rtlgen.validate.symbolic.formulas import MEMORY, Formula, fresh, number
@@ -220,20 +218,18 @@ class Inference:
         if self.counter and group in self.steps:
             return add(group.values[0], multiply(self.steps[group], extract(self.counter, 0, column.width)))
         narrow = self._narrowest(group)
-        # The first is the strongest: such a value extends the narrow one in both ways.
-        shapes = (
-            (narrow - 1, unsigned_width, zero_extend),
-            (narrow, unsigned_width, zero_extend),
-            (narrow, signed_width, sign_extend),
+        fits = [each for each in (zero_extend, sign_extend) if narrow and self._extends(group, narrow, each)]
+        # A value that extends the narrow one in both ways has its top bit clear.
+        width = narrow - (len(fits) == 2)
+        return (
+            fits[0](self._variable(column._replace(width=width)), column.width)
+            if fits and width
+            else self._variable(column)
         )
-        for width, significant, extend in shapes:
-            if width > 0 and all(significant(each) <= width for each in group.values):
-                return extend(self._variable(column._replace(width=width)), column.width)
-        for extend in (zero_extend, sign_extend) if narrow else ():
-            extended = (extend(extract(each, 0, narrow), column.width) for each in group.values)
-            if all(map(self._prover.refines, (each.context for each in self._seen), extended, group.values)):
-                return extend(self._variable(column._replace(width=narrow)), column.width)
-        return self._variable(column)
+
+    def _extends(self, group: Group, narrow: int, extend: Callable[[Formula, int], Formula]) -> bool:
+        extended = (extend(extract(each, 0, narrow), each.width) for each in group.values)
+        return all(map(self._prover.refines, (each.context for each in self._seen), extended, group.values))
 
     def _variable(self, column: Column) -> Formula:
         made = fresh(column.width)
