@@ -73,10 +73,13 @@ class Validator:
         self._public = set(source.continuations.values())
         if source.may_be_walked:
             self._public.update(each.name for each in leaves(parallel(source.stack_labels), "late"))
+        self._is_never_defined = False
         self._last: tuple[Procedure, Graph] | None = None
 
     def validate(self, before: Snapshot, after: Snapshot) -> None:
         """Raises UnprovedError."""
+        if self._is_never_defined:
+            return
         is_placed = after.stage >= Stage.PLACED
         if any(rtl.args for block in after.procedure.blocks.values() for rtl in block.delayed):
             raise NotModelledError("instructions in delay slots")
@@ -139,7 +142,9 @@ class Validator:
             for each in (old, new)
         )
         transfers = Transfers(ours, theirs, backend, prover, self._contract, is_placed)
-        Product(ours, theirs, transfers, prover, effort).prove()
+        product = Product(ours, theirs, transfers, prover, effort)
+        product.prove()
+        self._is_never_defined = product.is_vacuous
         if transfers.contract and theirs.machine.highest > transfers.contract.ceiling:
             raise UnprovedError("a store may reach the caller's frame")
         return transfers.contract

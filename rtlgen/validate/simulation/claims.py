@@ -52,7 +52,9 @@ class Claim:
     assumed: list[Formula] = field(default_factory=list)
     """Facts that are true for other reasons, and mention none of its own variables."""
 
-    def breaches(self, arrival: Arrival, prover: Prover) -> tuple[list[Location], list[Hashable]]:
+    def breaches(
+        self, arrival: Arrival, prover: Prover, is_early: bool = False
+    ) -> tuple[list[Location], list[Hashable]]:
         """The locations that do not hold at an arrival which extends the basis, or else the facts that do not."""
         values = {variable: witness(arrival) for variable, witness in self.witnesses.items()}
         arrival.machine.addresses.publish(values.values())
@@ -70,8 +72,8 @@ class Claim:
                     supposed, actual = there(claimed), arrival.held((side, key), claimed.width)
                     if supposed is not actual:
                         doubts[side, key] = (supposed, actual) if side == NEW else (actual, supposed)
-        if arrival.birth:
-            # A trip that plainly breaks the claim need not trouble the solver.
+        if is_early:
+            # An early trip that plainly breaks the claim need not trouble the solver.
             unlike = (each for each, pair in doubts.items() if not look_alike(*pair))
             locations += (x for x in unlike if not prover.is_patient or self.states[x[0]][x[1]].newest < self.birth)
         locations = locations or [each for each, pair in doubts.items() if not prover.refines(context, *pair)]

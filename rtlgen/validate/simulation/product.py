@@ -26,7 +26,7 @@ from tiler.rtl.usage import usage
 
 Pair = tuple[str, str]
 
-_MOST_GUESSES = 24
+_EARLY_GUESSES, _MOST_GUESSES = 4, 24
 """For one loop, each time that it is entered."""
 _STEPS_A_BLOCK = 150
 _MOST_SKIPS = 12
@@ -54,6 +54,8 @@ class Product:
         self._cuts = self._shared | self._own_loops(old.graph) | self._own_loops(new.graph)
         gone = set(old.graph.procedure.terms()) - set(new.graph.procedure.terms()) if effort > Effort.PLAIN else ()
         self._redefined = {temp for rtl in gone for temp in usage(rtl).temps_written}
+        self.is_vacuous = True
+        """Whether the old side always becomes undefined, before it reaches any exit or goes round any loop."""
         self._pending: dict[Pair, tuple[Arrival, ...]] = {}
         self._visits: dict[Pair, _Visit] = {}
         self._trips: dict[Pair, tuple[tuple[Arrival, ...], Trips]] = {}
@@ -155,7 +157,9 @@ class Product:
         """Whether the claim holds again. If not, the next guess will be weaker."""
         claim, earlier = self._visits[pair]
         depth = claim.basis.meet(arrival.context).depth
-        locations, names = claim.breaches(arrival, self._prover)
+        self.is_vacuous = False
+        is_early = pair not in self._trips or len(self._trips[pair][1].arrivals) < _EARLY_GUESSES
+        locations, names = claim.breaches(arrival, self._prover, is_early)
         if not locations and not names and depth == claim.basis.depth:
             return True
         trips = self._trips.setdefault(pair, (earlier[pair], Trips()))[1]
@@ -186,6 +190,7 @@ class Product:
             if not ours.is_exit:
                 yield there, Resumption((ours.label, theirs.label), (ours.state, theirs.state))
                 continue
+            self.is_vacuous = False
             yield from ((there, each) for each in self._transfers.meet(there, ours, theirs))
             signature = self._transfers.contract and self._transfers.contract.exits.get(theirs.label)
             if signature and signature.kind == "volatile":
