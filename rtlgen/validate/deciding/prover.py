@@ -12,7 +12,7 @@ from rtlgen.validate.deciding.samples import COUNT, look_alike, samples
 from rtlgen.validate.deciding.solver import Solver, Way
 from rtlgen.validate.failures import UnprovedError
 from rtlgen.validate.symbolic.algebra import conjoin, extract, invert, linear, pieces, plus, subtract, weighted_sum
-from rtlgen.validate.symbolic.conditions import conjuncts, equal, implies
+from rtlgen.validate.symbolic.conditions import conjuncts, implies
 from rtlgen.validate.symbolic.formulas import MEMORY, TRUE, Formula, by_age, memoized, node
 from rtlgen.validate.symbolic.machine import Access
 from rtlgen.validate.symbolic.memory import Substitution, load, place_of
@@ -170,6 +170,10 @@ class Prover:
         old, new = (choice.args[arm] if each is choice else each for each in (old, new))
         return self.holds(context, invert(case)) or self.refines(context.given(case), old, new)
 
+    def _is_identity(self, x: Formula, y: Formula) -> bool:
+        goal = node("eq", 1, (x, y))
+        return any(self._solver.is_valid(goal, (), {}, way) for way in (Way.PATIENT, Way.AS_FOR_TILES))
+
     def folded(self, address: Formula) -> Formula:
         """A sum, with any relocations that add up to a symbol's address replaced by that."""
         atoms = [each for each in linear(address)[1] if not each[0].newest and each[0].args]
@@ -181,7 +185,7 @@ class Prover:
             ordered = sorted((each for each in symbols if each.width == address.width), key=by_age)
             starts = ordered if len(ordered) < 2 else [subtract(*each) for each in permutations(ordered, 2)]
             guesses = (plus(each, _distance(each, parts)) for each in starts)
-            found = (each for each in guesses if look_alike(each, parts) and self._ask(equal(each, parts)))
+            found = (each for each in guesses if look_alike(each, parts) and self._is_identity(each, parts))
             self._folded[parts] = next(found, parts)
         return subtract(address, subtract(parts, self._folded[parts]))
 
