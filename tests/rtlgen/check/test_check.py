@@ -49,15 +49,15 @@ def check(tmp_path, capsys):
     return run
 
 
-@pytest.mark.parametrize("name", shipped_names())
-def test_shipped_description_agrees_with_the_processor(name, capsys, long):
-    machine = load_machine(find_description(name))
+@pytest.mark.parametrize("target", shipped_names())
+def test_shipped_description_agrees_with_the_processor(target, capsys, long):
+    machine = load_machine(find_description(target))
     for seed in range(5 if long else 1):
-        status = main(["check", name, "--json", "--seed", str(seed), "--with", ",".join(machine.groups)])
+        status = main(["check", target, "--json", "--seed", str(seed), "--with", ",".join(machine.groups)])
         result = json.loads(capsys.readouterr().out)
         assert (result["mismatches"], result["unexercised"], result["warnings"], status) == ([], [], [], 0)
         # Unicorn cannot set x86's thread pointer, so the instruction that reads it is left out.
-        assert result["instructions"] == len(machine.instructions) - (name == "x86")
+        assert result["instructions"] == len(machine.instructions) - (target == "x86")
         assert result["alternatives"] == sum(map(len, machine.modes.values()))
 
 
