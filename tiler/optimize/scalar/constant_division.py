@@ -62,7 +62,8 @@ def _test_of_low_bits(condition: Term, definitions: dict[Term, Term]) -> Term:
 def _cheapest(value: Term, dividends: Interval, backend: Backend) -> Term:
     x, y = value.args
     op = _QUOTIENTS.get(value.op, value.op)
-    result = quotient_by(op, x, y.value, dividends) if y.op == "number" else None
+    is_high_dear = tile_cost("mulhu", backend) > tile_cost("mul", backend)
+    result = quotient_by(op, x, y.value, dividends, is_high_dear) if y.op == "number" else None
     if result is None and op != value.op and op in backend.tiles:
         result = apply(op, x, y)
     if result is None:
@@ -78,17 +79,17 @@ def _cheapest(value: Term, dividends: Interval, backend: Backend) -> Term:
     return result if cost <= tile_cost(value.op, backend) else value
 
 
-def quotient_by(op: Op, x: Term, bits: int, dividends: Interval) -> Term | None:
+def quotient_by(op: Op, x: Term, bits: int, dividends: Interval, avoid_high: bool = True) -> Term | None:
     """`op(x, bits)` without a division, for x among the `dividends`. It may mention a part twice."""
     divisor = bits if op == "divu" else signed(bits, x.width)
     if abs(divisor) < 2 or (op == "div" and divisor < 0):
         return None
     if op == "divu":
-        return _unsigned(x, divisor, dividends.precision if dividends.low >= 0 else x.width)
+        return _unsigned(x, divisor, dividends.precision if dividends.low >= 0 else x.width, avoid_high)
     if op == "div":
         sign = _sign(x)
-        return apply("xor", _unsigned(apply("xor", x, sign), divisor, dividends.precision), sign)
-    quotient = _truncated(x, abs(divisor), dividends.precision)
+        return apply("xor", _unsigned(apply("xor", x, sign), divisor, dividends.precision, avoid_high), sign)
+    quotient = _truncated(x, abs(divisor), dividends.precision, avoid_high)
     return quotient if divisor > 0 else apply("neg", quotient)
 
 
@@ -116,31 +117,31 @@ def _short_product(x: Term, divisor: int, precision: int, room: int) -> tuple[Te
     return _by("mul", x, multiplier), number(precision + shift, x.width)
 
 
-def _unsigned(x: Term, divisor: int, precision: int) -> Term:
+def _unsigned(x: Term, divisor: int, precision: int, avoid_high: bool) -> Term:
     width = x.width
     if divisor.bit_count() == 1:
         return _by("shrl", x, divisor.bit_length() - 1)
     if divisor >> (width - 1):
         return apply("zx", apply("bit", _by("geu", x, divisor)), width=width)
-    if product := _short_product(x, divisor, precision, width):
+    if avoid_high and (product := _short_product(x, divisor, precision, width)):
         return apply("shrl", *product)
     multiplier, shift = _reciprocal(divisor, width, precision)
     if not multiplier >> width:
         return _by("shrl", _by("mulhu", x, multiplier), shift)
     if zeros := (divisor & -divisor).bit_length() - 1:
-        return _unsigned(_by("shrl", x, zeros), divisor >> zeros, precision - zeros)
+        return _unsigned(_by("shrl", x, zeros), divisor >> zeros, precision - zeros, avoid_high)
     # The multiplier has one bit too many, which adds x. Halving first keeps the sum in a word.
     high = _by("mulhu", x, multiplier)
     return _by("shrl", apply("add", _by("shrl", apply("sub", x, high), 1), high), shift - 1)
 
 
-def _truncated(x: Term, divisor: int, precision: int) -> Term:
+def _truncated(x: Term, divisor: int, precision: int, avoid_high: bool) -> Term:
     width = x.width
     if divisor.bit_count() == 1:
         count = divisor.bit_length() - 1
         bias = _by("shrl", x if count == 1 else _sign(x), width - count)
         return _by("shra", apply("add", x, bias), count)
-    if product := _short_product(x, divisor, precision, width - 1):
+    if avoid_high and (product := _short_product(x, divisor, precision, width - 1)):
         return apply("sub", apply("shra", *product), _sign(x))
     multiplier, shift = _reciprocal(divisor, width, precision)
     high = _by("mulh", x, multiplier)
