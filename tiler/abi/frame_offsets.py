@@ -77,7 +77,8 @@ class Fitter:
         def attempt(lowered: Term, room: int, live: int) -> list[Term] | None:
             return self.fit_freely(lowered, depth + room * (self.base is self.stack), live, room)
 
-        return self._insist(rtl, self._borrowing(rtl, live, attempt) or self._in_steps(rtl, depth, live), live)
+        code = self._borrowing(rtl, live, attempt)  # It is empty if the offset turns out to be zero.
+        return self._insist(rtl, self._in_steps(rtl, depth, live) if code is None else code, live)
 
     def fit_freely(self, rtl: Term, depth: int, live: int, room: int = 0) -> list[Term] | None:
         """The same without borrowing a register. If the RTL jumps, the last instruction does."""
