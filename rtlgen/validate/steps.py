@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from rtlgen.proof.cache import ProofCache
 from rtlgen.validate.deciding.prover import Prover
 from rtlgen.validate.deciding.solver import Solver
 from rtlgen.validate.expansion import (
@@ -16,6 +17,7 @@ from rtlgen.validate.expansion import (
 from rtlgen.validate.failures import EscapeError, NotModelledError, UnprovedError
 from rtlgen.validate.history import EMIT, Snapshot
 from rtlgen.validate.instructions import as_described
+from rtlgen.validate.simulation.hints import LoopHint
 from rtlgen.validate.simulation.product import Effort, Product
 from rtlgen.validate.simulation.transfers import Contract, Transfers
 from rtlgen.validate.symbolic.addresses import Addresses, Label
@@ -27,7 +29,11 @@ from tiler.rtl.terms import leaves, parallel
 from tiler.target.backend import Backend
 from tiler.verify import Stage
 
-_USE_INTERVALS = ("redundant-extensions", "constant-division")
+_FIRST_EFFORTS = {
+    "redundant-extensions": Effort.HASTY,
+    "constant-division": Effort.HASTY,
+    "strength-reduction": Effort.COUNTING,
+}
 """Only a hint, which saves time."""
 
 
@@ -36,7 +42,7 @@ class Surroundings:
     """What the proofs of a unit's procedures share."""
 
     backend: Backend
-    solver: Solver
+    proofs: ProofCache | None
     labels: Mapping[str, Label]
     variables: Mapping[str, int]
     """The size of each global variable."""
@@ -68,12 +74,15 @@ class Validator:
 
     def __init__(self, source: Procedure, surroundings: Surroundings) -> None:
         self._surroundings, self._backend = surroundings, surroundings.backend
+        self._solver = Solver(surroundings.proofs)
+        """Its own, so that a verdict does not depend on what was proved before it."""
         self._named = set(symbols_of(source))
         self._contract: Contract | None = None
         self._public = set(source.continuations.values())
         if source.may_be_walked:
             self._public.update(each.name for each in leaves(parallel(source.stack_labels), "late"))
         self._is_never_defined = False
+        self._hints: dict[str, LoopHint] = {}
         self._last: tuple[Procedure, Graph] | None = None
 
     def validate(self, before: Snapshot, after: Snapshot) -> None:
@@ -92,7 +101,7 @@ class Validator:
         if after.procedure.base and after.procedure.address_table is not None:
             raise NotModelledError("tables of addresses")
         graphs = self._graphs(before, after)
-        effort = Effort.HASTY if after.name in _USE_INTERVALS else Effort.PLAIN
+        effort = _FIRST_EFFORTS.get(after.name, Effort.PLAIN)
         is_patient = False
         while True:
             try:
@@ -105,6 +114,9 @@ class Validator:
             except UnprovedError as failure:
                 if is_patient or not failure.is_suspect:
                     raise
+                if self._hints and effort != Effort.HASTY:
+                    self._hints = {}
+                    continue
                 effort, is_patient = Effort.THOROUGH if after.stage == Stage.LOWERED else effort, True
 
     def _graphs(self, before: Snapshot, after: Snapshot) -> tuple[Graph, Graph]:
@@ -135,15 +147,16 @@ class Validator:
         variables = {name: sizes[name] for name in symbols_of(old.procedure) if name in sizes} if sizes else {}
         addresses = Addresses(backend.storage.word, surroundings.labels, variables, self._public)
         addresses.add_slots(old.procedure, new.procedure, backend.conventions.stack_alignment)
-        prover = Prover(surroundings.solver)
+        prover = Prover(self._solver)
         prover.is_patient = is_patient
         ours, theirs = (
             Side(each, Machine(each.procedure, backend, surroundings.registers, addresses, prover.folded))
             for each in (old, new)
         )
         transfers = Transfers(ours, theirs, backend, prover, self._contract, is_placed)
-        product = Product(ours, theirs, transfers, prover, effort)
+        product = Product(ours, theirs, transfers, prover, effort, self._hints)
         product.prove()
+        self._hints = product.hints()
         self._is_never_defined = product.is_vacuous
         if transfers.contract and theirs.machine.highest > transfers.contract.ceiling:
             raise UnprovedError("a store may reach the caller's frame")

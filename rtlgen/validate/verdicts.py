@@ -8,7 +8,6 @@ from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from rtlgen.proof.cache import ProofCache
-from rtlgen.validate.deciding.solver import Solver
 from rtlgen.validate.digests import digest
 from rtlgen.validate.failures import UnprovedError
 from rtlgen.validate.history import History, Snapshot
@@ -84,7 +83,7 @@ def prove_unit(
     """
     history, backend = History(compilation, unit), compilation.backend
     callees = {name: each for name, each in history.sources.items() if each.may_be_inlined and compilation.level > 1}
-    surroundings = Surroundings(backend, Solver(cache), data_labels(unit), unit.globals, callees, history.tables)
+    surroundings = Surroundings(backend, cache, data_labels(unit), unit.globals, callees, history.tables)
     procedures = unit.procedures
     done = mmap.mmap(-1, len(procedures) + 1)  # Shared with the workers.
 

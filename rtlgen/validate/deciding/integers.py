@@ -1,115 +1,172 @@
 """Questions about bit vectors as arithmetic over the integers.
 
-Bit-blasting cannot show that a multiplier divides exactly, but this can. Each vector is its unsigned value. An operator
+Bit-blasting cannot show that a multiplier divides exactly, and is slow to compare sums, but this can do both. Each
+vector is a sum that is congruent to it, and is reduced only where its signed or unsigned value matters. An operator
 that is not arithmetic gives any value of its width.
 """
+
+from collections import Counter
+from functools import cache
+from math import gcd
+from typing import NamedTuple
 
 from rtlgen.proof.formulas import EXTRACT, nodes
 from tiler.rtl.terms import BOOL, Term, signed
 
-_CONNECTIVES = {"not": "not", "conjoin": "and", "disjoin": "or", "select": "ite", "eq": "=", "ltu": "<"}
+_CONNECTIVES = {"not": "not", "conjoin": "and", "disjoin": "or", "select": "ite", "eq": "="}
 
 
-def integer_script(question: Term) -> str:
+class IntegerScript(NamedTuple):
+    text: str
     """SMT-LIB commands that cannot be satisfied only if the answer is yes."""
+    is_linear: bool
+    """Whether they are linear and leave no operator out, so that the answer is no if they can be."""
+
+
+def integer_script(question: Term) -> IntegerScript:
     script = _Script()
     for node in nodes(question):
         script.define(node)
-    return "".join(script.lines) + f"(assert (not {script.names[question]}))"
+    return IntegerScript("".join(script.lines) + f"(assert (not {script.truths[question]}))", script.is_linear)
 
 
 def _literal(value: int) -> str:
     return str(value) if value >= 0 else f"(- {-value})"
 
 
+class _Unknown(NamedTuple):
+    name: str
+    least: int
+    greatest: int
+
+
+class _Sum(NamedTuple):
+    constant: int = 0
+    terms: tuple[tuple[_Unknown, int], ...] = ()
+
+    def __str__(self) -> str:
+        parts = [each.name if factor == 1 else f"(* {_literal(factor)} {each.name})" for each, factor in self.terms]
+        return f"(+ {_literal(self.constant)} {' '.join(parts)})" if parts else _literal(self.constant)
+
+    def plus(self, other: "_Sum", factor: int = 1) -> "_Sum":
+        total = Counter(dict(self.terms))
+        total.update({each: factor * theirs for each, theirs in other.terms})
+        return _Sum(self.constant + factor * other.constant, tuple(sorted(each for each in total.items() if each[1])))
+
+    def times(self, factor: int) -> "_Sum":
+        return _Sum().plus(self, factor)
+
+    def bounds(self) -> tuple[int, int]:
+        ends = [sorted((each.least * factor, each.greatest * factor)) for each, factor in self.terms]
+        return self.constant + sum(each[0] for each in ends), self.constant + sum(each[1] for each in ends)
+
+
 class _Script:
     def __init__(self) -> None:
-        self.names: dict[Term, str] = {}
+        self.truths: dict[Term, str] = {}
         self.lines: list[str] = []
-        self._quotients: dict[tuple[str, int], tuple[str, str]] = {}
+        self.is_linear = True
+        self._sums: dict[Term, _Sum] = {}
+        self._quotient = cache(self._new_quotient)
 
     def define(self, node: Term) -> None:
-        if node.op == "number":
-            self.names[node] = ("false", "true")[node.value] if node.width == BOOL else str(node.value)
-            return
-        value = self._value(node, [self.names[each] for each in node.args])
-        name = self.names[node] = self._declare("Bool" if node.width == BOOL else "Int")
         if node.width != BOOL:
-            self.lines.append(f"(assert (and (<= 0 {name}) (< {name} {1 << node.width})))\n")
-        if value:
-            self.lines.append(f"(assert (= {name} {value}))\n")
+            half = 1 << node.width >> 1
+            found = self._sum(node)
+            self.is_linear &= bool(found) or not node.args
+            self._sums[node] = found or self._unknown(-half, half - 1)
+        elif node.op == "number":
+            self.truths[node] = ("false", "true")[node.value]
+        else:
+            truth = self._truth(node)
+            self.is_linear &= bool(truth) or not node.args
+            name = self.truths[node] = f"n{len(self.lines)}"
+            self.lines.append(f"(declare-const {name} Bool)\n" + f"(assert (= {name} {truth}))\n" * bool(truth))
 
-    def _declare(self, sort: str = "Int") -> str:
+    def _unknown(self, least: int, greatest: int, value: str = "") -> _Sum:
         name = f"n{len(self.lines)}"
-        self.lines.append(f"(declare-const {name} {sort})\n")
-        return name
+        self.lines.append(f"(declare-const {name} Int)\n(assert (<= {_literal(least)} {name} {_literal(greatest)}))\n")
+        self.lines += [f"(assert (= {name} {value}))\n"] * bool(value)
+        return _Sum(0, ((_Unknown(name, least, greatest), 1),))
 
-    def _divided(self, x: str, divisor: int) -> tuple[str, str]:
-        """The quotient, rounded down, and the remainder."""
-        if (x, divisor) not in self._quotients:
-            quotient, rest = self._quotients[x, divisor] = self._declare(), self._declare()
-            exact = f"(= {x} (+ (* {divisor} {quotient}) {rest}))"
-            self.lines.append(f"(assert (and {exact} (<= 0 {rest}) (< {rest} {divisor})))\n")
-        return self._quotients[x, divisor]
+    def _new_quotient(self, x: _Sum, divisor: int) -> _Sum:
+        """Rounded down."""
+        least, greatest = (each // divisor for each in x.bounds())
+        if least == greatest:
+            return _Sum(least)
+        quotient = self._unknown(least, greatest)
+        self.lines.append(f"(assert (<= 0 {x.plus(quotient, -divisor)} {divisor - 1}))\n")
+        return quotient
 
-    def _signed(self, x: Term) -> str:
-        name = self.names[x]
-        return f"(ite (< {name} {1 << (x.width - 1)}) {name} (- {name} {1 << x.width}))"
+    def _reduced(self, x: _Sum, width: int, is_signed: bool) -> _Sum:
+        size = 1 << width
+        least = -(size >> 1) * is_signed
+        x = _Sum(signed(x.constant % size, width), tuple((u, signed(k % size, width)) for u, k in x.terms if k % size))
+        return x.plus(self._quotient(x.plus(_Sum(-least)), size), -size)
 
-    def _value(self, node: Term, args: list[str]) -> str | None:
-        op, size = node.op, 1 << node.width
-        constant = node.args[1].value if len(args) == 2 and node.args[1].op == "number" else None
-        if op in _CONNECTIVES:
-            return f"({_CONNECTIVES[op]} {' '.join(args)})"
+    def _value(self, node: Term, is_signed: bool = False) -> _Sum:
+        return self._reduced(self._sums[node], node.width, is_signed)
+
+    def _truth(self, node: Term) -> str | None:
+        op, args = node.op, node.args
+        if op in _CONNECTIVES and args[-1].width == BOOL:
+            return f"({_CONNECTIVES[op]} {' '.join(self.truths[each] for each in args)})"
+        if op in ("lt", "ltu"):
+            return f"(< {self._value(args[0], op == 'lt')} {self._value(args[1], op == 'lt')})"
+        if op != "eq":
+            return None
+        # An odd factor has an inverse, and each factor of two makes the top bit irrelevant.
+        difference = self._sums[args[0]].plus(self._sums[args[1]], -1)
+        common = gcd(difference.constant, *(factor for _, factor in difference.terms)) or 1
+        width = args[0].width - (common & -common).bit_length() + 1
+        rest = _Sum(difference.constant // common, tuple((each, k // common) for each, k in difference.terms))
+        return f"(= {self._reduced(rest, width, True)} 0)" if width > 0 else "true"
+
+    def _sum(self, node: Term) -> _Sum | None:
+        op, args, sums = node.op, node.args, [self._sums[each] for each in node.args if each.width != BOOL]
         if op == EXTRACT:
-            shifted = self._divided(args[0], 1 << node.value)[0] if node.value else args[0]
-            return shifted if node.value + node.width == node.args[0].width else self._divided(shifted, size)[1]
+            return self._quotient(self._value(args[0], True), 1 << node.value) if node.value else sums[0]
         match op:
-            case "lt":
-                return f"(< {self._signed(node.args[0])} {self._signed(node.args[1])})"
-            case "zx":
-                return args[0]
-            case "sx":
-                return _wrapped(self._signed(node.args[0]), size)
+            case "number":
+                return _Sum(signed(node.value, node.width))
+            case "select":
+                x, y = (self._value(each, True) for each in args[1:])
+                return self._choice(self.truths[args[0]], x, y)
+            case "zx" | "sx":
+                return self._value(args[0], op == "sx")
             case "concat":
-                return f"(+ (* {1 << node.args[1].width} {args[0]}) {args[1]})"
-            case "mul" if constant is None:
-                return self._divided(f"(* {' '.join(args)})", size)[1]
-            case "com":
-                return f"(- {size - 1} {args[0]})"
-            case "add" | "sub" | "neg":
-                return _wrapped(f"({'+' if op == 'add' else '-'} {' '.join(args)})", size)
-            case "and" if node.args[0].op == "shra" and _is_sign_mask(node.args[0]) and constant is not None:
-                return f"(ite (= {args[0]} 0) 0 {constant})"
-        return None if constant is None else self._by_constant(node, args[0], constant)
+                return self._value(args[1]).plus(sums[0], 1 << args[1].width)
+            case "add" | "sub":
+                return sums[0].plus(sums[1], 1 if op == "add" else -1)
+            case "neg" | "com":
+                return _Sum(-(op == "com")).plus(sums[0], -1)
+            case "mul" if args[1].op != "number":
+                x, y = (self._value(each, True) for each in args)
+                self.is_linear = False
+                return self._unknown(-(1 << 2 * node.width), 1 << 2 * node.width, f"(* {x} {y})")
+        return self._by_constant(node, args[0], args[1].value) if args[1:] and args[1].op == "number" else None
 
-    def _by_constant(self, node: Term, x: str, constant: int) -> str | None:
-        size, power = 1 << node.width, 1 << min(constant, node.width)
+    def _choice(self, truth: str, x: _Sum, y: _Sum) -> _Sum:
+        ends = (*x.bounds(), *y.bounds())
+        return self._unknown(min(ends), max(ends), f"(ite {truth} {x} {y})")
+
+    def _by_constant(self, node: Term, x: Term, constant: int) -> _Sum | None:
+        power = 1 << min(constant, node.width)
         match node.op:
             case "mul" | "shl":
-                return self._divided(f"(* {power if node.op == 'shl' else constant} {x})", size)[1]
+                return self._sums[x].times(power if node.op == "shl" else signed(constant, node.width))
             case "and" if not constant:
-                return "0"
+                return _Sum()
+            case "and" if x.op == "shra" and x.args[1].op == "number" and x.args[1].value == x.width - 1:
+                return self._value(x, True).times(-constant)
             case "mulhu":
-                return self._divided(f"(* {constant} {x})", size)[0]
-            case "shrl":
-                return self._divided(x, power)[0]
-            case "shra":
-                return _wrapped(self._divided(self._signed(node.args[0]), power)[0], size)
-            case "divux" if constant and node.args[0].op == "zx":
-                return self._divided(self._divided(x, constant)[0], size)[1]
-            case "quotx" if constant and node.args[0].op == "sx":
-                divisor, dividend = signed(constant, node.width), self._signed(node.args[0])
-                magnitude = self._divided(f"(abs {dividend})", abs(divisor))[0]
-                quotient = f"(ite (< {dividend} 0) (- {magnitude}) {magnitude})"
-                return self._divided(f"(* {_literal(1 if divisor > 0 else -1)} {quotient})", size)[1]
+                return self._quotient(self._value(x).times(constant), 1 << node.width)
+            case "shrl" | "shra":
+                return self._quotient(self._value(x, node.op == "shra"), power)
+            case "divux" if constant and x.op == "zx":
+                return self._quotient(self._value(x), constant)
+            case "quotx" if constant and x.op == "sx":
+                divisor, dividend = signed(constant, node.width), self._value(x, True)
+                raised = self._choice(f"(< {dividend} 0)", _Sum(abs(divisor) - 1), _Sum())
+                return self._quotient(dividend.plus(raised), abs(divisor)).times(1 if divisor > 0 else -1)
         return None
-
-
-def _is_sign_mask(shift: Term) -> bool:
-    return shift.args[1].op == "number" and shift.args[1].value == shift.width - 1
-
-
-def _wrapped(x: str, size: int) -> str:
-    """Of an integer that is less than `size` outside the range."""
-    return f"(let ((x {x})) (ite (< x 0) (+ x {size}) (ite (< x {size}) x (- x {size}))))"

@@ -74,6 +74,8 @@ class Prover:
     def refines(self, context: Context, old: Formula, new: Formula) -> bool:
         if old is new or old.op == "undefined" or self._always.get((old, new)):
             return old.width == new.width
+        if old.op == "not" and old.width == 1:
+            old, new = old.args[0], invert(new)
         key = context, old, new
         if key not in self._answers:
             self._answers[key] = False

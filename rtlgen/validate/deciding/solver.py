@@ -60,12 +60,15 @@ class Solver:
     def _decide(self, question: Term, way: Way) -> bool:
         if way is Way.AS_FOR_TILES:
             return recall_or_decide(question, self._proofs, is_quick=True).proved
+        integers, budget = integer_script(question), _BUDGET if way is Way.PATIENT else _QUICKEST
         divides = any(map(_scales, terms.nodes(question)))
-        if divides and self._refute(integer_script(question), _BUDGET) == z3.unsat:
-            return True
+        if integers_first := integers.is_linear or divides:
+            answer = self._refute(integers.text, budget)
+            if answer == z3.unsat or (answer == z3.sat and integers.is_linear):
+                return bool(answer == z3.unsat)
         answer = self._refute(assertion(terms.negation(abstract(with_facts(question)))), _QUICK)
-        if answer == z3.unknown and not divides:
-            answer = self._refute(integer_script(question), _BUDGET if way is Way.PATIENT else _QUICKEST)
+        if answer == z3.unknown and not integers_first:
+            answer = self._refute(integers.text, budget)
         return bool(answer == z3.unsat)
 
     def _refute(self, script: str, budget: int) -> object:

@@ -74,8 +74,10 @@ class Claim:
                         doubts[side, key] = (supposed, actual) if side == NEW else (actual, supposed)
         if is_early:
             # An early trip that plainly breaks the claim need not trouble the solver.
-            unlike = (each for each, pair in doubts.items() if not look_alike(*pair))
-            locations += (x for x in unlike if not prover.is_patient or self.states[x[0]][x[1]].newest < self.birth)
+            for (side, key), pair in doubts.items():
+                claimed = self.states[side][key]
+                signs = claimed.newest < self.birth or claimed.op == "blur", not look_alike(*pair)
+                locations += [(side, key)] * (all if prover.is_patient else any)(signs)
         locations = locations or [each for each, pair in doubts.items() if not prover.refines(context, *pair)]
         if locations:
             return locations, []

@@ -4,7 +4,7 @@ They pause at each label that they share, at loops, and at exits. Each step runs
 loops for ever only if the other does.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from enum import IntEnum
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from rtlgen.validate.deciding.samples import look_alike
 from rtlgen.validate.failures import UnprovedError
 from rtlgen.validate.simulation.bounds import Bounds
 from rtlgen.validate.simulation.claims import Arrival, Claim
+from rtlgen.validate.simulation.hints import LoopHint
 from rtlgen.validate.simulation.inference import Inference, Trips
 from rtlgen.validate.simulation.safety import check_safety, check_volatile
 from rtlgen.validate.simulation.transfers import Resumption, Transfers
@@ -34,9 +35,11 @@ _MOST_SKIPS = 12
 
 class Effort(IntEnum):
     PLAIN = 0
-    HASTY = 1
+    COUNTING = 1
+    """Expect the two sides to have different induction variables."""
+    HASTY = 2
     """Give up at the first temporary that the two sides compute differently, since that will need THOROUGH."""
-    THOROUGH = 2
+    THOROUGH = 3
     """Also look for bounds on the variables at each join."""
 
 
@@ -47,12 +50,15 @@ class _Visit(NamedTuple):
 
 
 class Product:
-    def __init__(self, old: Side, new: Side, transfers: Transfers, prover: Prover, effort: Effort) -> None:
+    def __init__(
+        self, old: Side, new: Side, transfers: Transfers, prover: Prover, effort: Effort, hints: Mapping[str, LoopHint]
+    ) -> None:
+        self._hints = hints
         self._old, self._new, self._transfers, self._prover = old, new, transfers, prover
         self._effort, self._bounds = effort, Bounds(old)
         self._shared = old.graph.blocks.keys() & new.graph.blocks.keys()
         self._cuts = self._shared | self._own_loops(old.graph) | self._own_loops(new.graph)
-        gone = set(old.graph.procedure.terms()) - set(new.graph.procedure.terms()) if effort > Effort.PLAIN else ()
+        gone = set(old.graph.procedure.terms()) - set(new.graph.procedure.terms()) if effort >= Effort.HASTY else ()
         self._redefined = {temp for rtl in gone for temp in usage(rtl).temps_written}
         self.is_vacuous = True
         """Whether the old side always becomes undefined, before it reaches any exit or goes round any loop."""
@@ -81,6 +87,10 @@ class Product:
                     failure.labels = failure.labels or pair
                     raise
         raise UnprovedError("the budget of steps is spent")
+
+    def hints(self) -> dict[str, LoopHint]:
+        """By the label of each loop of the new side."""
+        return {new: LoopHint.of(trips) for (_, new), (_, trips) in self._trips.items()}
 
     def _arrival(self, context: Context, resumption: Resumption) -> Arrival:
         sides = zip((self._old, self._new), resumption.states, resumption.labels)
@@ -124,15 +134,12 @@ class Product:
 
     def _claim(self, pair: Pair, arrivals: tuple[Arrival, ...]) -> Claim:
         """One that holds at these arrivals."""
+        trips = self._trips_so_far(pair, arrivals)
         if len(arrivals) == 1 and pair not in self._trips:
             return Claim(arrivals[0].states, arrivals[0].context, fresh(1).serial)
-        entering, trips = self._trips.get(pair, (arrivals, Trips()))
-        if entering != arrivals:
-            trips = trips.entered_again()
-            self._trips[pair] = arrivals, trips
         inference = Inference(arrivals, trips, self._prover, self._old.machine.word, self._effort == Effort.THOROUGH)
         claim = inference.claim
-        for name, fact in self._guesses(inference, pair[0]):
+        for name, fact in self._guesses(inference, pair[0], trips):
             if name not in trips.rejected:
                 claim.facts[name] = fact
         for arrival in arrivals:
@@ -143,10 +150,23 @@ class Product:
                 del claim.facts[name]
         return claim
 
-    def _guesses(self, inference: Inference, label: str) -> Iterator[tuple[object, Formula]]:
+    def _trips_so_far(self, pair: Pair, arrivals: tuple[Arrival, ...]) -> Trips:
+        entering, trips = self._trips.get(pair) or ((), Trips())
+        if entering == arrivals:
+            return trips
+        trips = trips.entered_again() if entering else trips
+        hint = self._hints.get(pair[0]) if pair[0] == pair[1] and not trips.arrivals else None
+        if hint:
+            presumed = hint.trips(pair[0], arrivals[0], (self._old, self._new), self._effort == Effort.COUNTING)
+            trips = replace(presumed, rejected=trips.rejected)
+        if entering or hint:
+            self._trips[pair] = arrivals, trips
+        return trips
+
+    def _guesses(self, inference: Inference, label: str, trips: Trips) -> Iterator[tuple[object, Formula]]:
         if self._effort == Effort.THOROUGH:
             yield from self._bounds.by_intervals(inference, label)
-        if self._effort == Effort.THOROUGH or inference.counter:
+        if self._effort == Effort.THOROUGH or trips.is_specific:
             found = list(self._bounds.by_last_trip(inference, label))
             yield from found
             yield from self._bounds.by_tests(
@@ -181,6 +201,8 @@ class Product:
             matches, strays = self._match(context, old, new)
             if not strays:
                 break
+            if self._hints and {each.label for each in old.stops} == {each.label for each in new.stops}:
+                raise UnprovedError("the two sides may take different paths")  # A hint is the likelier cause.
             cuts = cuts - strays
         else:
             raise UnprovedError("the two sides may take different paths")
@@ -203,7 +225,8 @@ class Product:
             """An extension that changes nothing is dropped, as the new side may have dropped it."""
             if temp in self._redefined and value.op == "concat" and value.args[-1].op in ("number", "fill"):
                 whole = widened(concat(*value.args[:-1]), value.width)
-                if whole.op != "concat" and self._prover.refines(context.given(reach), value, whole):
+                known = context.given(reach, *self._old.machine.lemmas)
+                if whole.op != "concat" and self._prover.refines(known, value, whole):
                     value = whole
             assigned[temp] = value
             return value
@@ -211,7 +234,7 @@ class Product:
         def adopt(temp: Term, value: Formula, reach: Formula) -> Formula:
             """Taking the old side's formula for a value at once keeps all that is made from it the same."""
             old = assigned.get(temp, value)
-            if old is value or not (self._effort > Effort.PLAIN or (old.args and look_alike(old, value))):
+            if old is value or not (self._effort >= Effort.HASTY or (old.args and look_alike(old, value))):
                 return value
             if self._prover.refines(context.given(reach), old, value):
                 return old

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from rtlgen.proof.registers import RegisterFile
 from rtlgen.validate.failures import UnprovedError
 from rtlgen.validate.symbolic.addresses import Addresses
-from rtlgen.validate.symbolic.algebra import concat, conjoin, extract, insert, invert, select, subtract
-from rtlgen.validate.symbolic.conditions import conjuncts, equal
+from rtlgen.validate.symbolic.algebra import concat, conjoin, disjoin, extract, insert, invert, select, subtract
+from rtlgen.validate.symbolic.conditions import conjuncts, equal, is_zero, less
 from rtlgen.validate.symbolic.formulas import FALSE, PARTIAL, TRUE, Formula, fresh, number, unset
 from rtlgen.validate.symbolic.memory import Place, load, locate, split, store
 from rtlgen.validate.symbolic.operators import DIVISIONS, application, defined, division_domain
@@ -76,6 +76,8 @@ class Machine:
         self.accesses: list[Access] = []
         self.requirements: list[tuple[Formula, Formula]] = []
         """Under each condition, what must hold if the program is to be defined."""
+        self.lemmas: list[Formula] = []
+        """Truths that the normal form hides."""
         self.on_assignment: Callable[[Term, Formula, Formula], Formula] | None = None
         """Takes a temporary, its new value and the condition of the block, and may give an equal value to use."""
         self.highest = 0
@@ -121,6 +123,8 @@ class Machine:
         if op in DIVISIONS:
             self.require(reach, conjoin(*map(defined, operands), division_domain(op, *operands)))
         found = application(op, width, self.word, *operands)
+        if op == "modu" and operands[1].op != "number":
+            self.lemmas.append(disjoin(is_zero(operands[1]), less("ltu", found, operands[1])))
         return self._folded(found) if op == "add" else found
 
     def _leaf(self, term: Term) -> Formula:

@@ -106,7 +106,7 @@ class Side:
     def run(self, start: str, state: State, cuts: Container[str], may_loop: bool = True) -> Region:
         """An exit's operands are left in the state of its stop, under their positions."""
         machine, rank = self.machine, self.graph.rank
-        machine.accesses, machine.requirements = [], []
+        machine.accesses, machine.requirements, machine.lemmas = [], [], []
         pending, waiting = {start: (TRUE, dict(state))}, [(0, start)]
         entering: dict[str, tuple[Formula, State]] = {}
         stops: list[Stop] = []

@@ -85,7 +85,7 @@ def test_the_integer_encoding_allows_every_true_value(long):
         pinned = all_of(*(equal(each, rtl.number(found[each], each.width)) for each in (*unknowns, whole)))
         solver = z3.SimpleSolver(ctx=context)
         solver.set(rlimit=200_000)
-        solver.from_string(integer_script(apply("not", pinned)))
+        solver.from_string(integer_script(apply("not", pinned)).text)
         answer = solver.check()
         assert answer != z3.unsat, whole
         allowed += answer == z3.sat

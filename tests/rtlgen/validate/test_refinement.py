@@ -3,7 +3,6 @@
 import pytest
 
 from rtlgen.driver.front_ends import lower_source
-from rtlgen.validate.deciding.solver import Solver
 from rtlgen.validate.failures import UnprovedError
 from rtlgen.validate.history import Snapshot
 from rtlgen.validate.steps import Surroundings, Validator
@@ -14,7 +13,6 @@ from tiler.verify import Stage
 
 _TEXT = """import g; export f; word counter; section "data" {{ align 4; one: word; two: word; }}
     f(word p, word q, word n) {{ word i, x, y; stackdata {{ align 4; own: word[2]; }} {} }}"""
-_SOLVER = Solver()
 
 
 def reason(before, after):
@@ -22,7 +20,7 @@ def reason(before, after):
     units = [lower_source(Compilation(machine), _TEXT.format(each), "test.cmm") for each in (before, after)]
     old, new = (Snapshot("a pass", each.procedures[0], Stage.LOWERED) for each in units)
     try:
-        Validator(old.procedure, Surroundings(machine, _SOLVER, data_labels(units[0]), units[0].globals)).validate(
+        Validator(old.procedure, Surroundings(machine, None, data_labels(units[0]), units[0].globals)).validate(
             old, new
         )
     except UnprovedError as failure:
