@@ -12,11 +12,11 @@ from rtlgen.validate.deciding.samples import COUNT, look_alike, samples
 from rtlgen.validate.deciding.solver import Solver, Way
 from rtlgen.validate.failures import UnprovedError
 from rtlgen.validate.symbolic.algebra import conjoin, extract, invert, linear, pieces, plus, subtract, weighted_sum
-from rtlgen.validate.symbolic.conditions import conjuncts, implies
-from rtlgen.validate.symbolic.formulas import MEMORY, TRUE, Formula, by_age, memoized, node
+from rtlgen.validate.symbolic.conditions import conjuncts, implies, less
+from rtlgen.validate.symbolic.formulas import MEMORY, TRUE, Formula, by_age, memoized, node, number
 from rtlgen.validate.symbolic.machine import Access
 from rtlgen.validate.symbolic.memory import Substitution, load, place_of
-from rtlgen.validate.symbolic.operators import DIVISIONS, DOMAIN, defined
+from rtlgen.validate.symbolic.operators import DIVISIONS, DOMAIN, SHIFTS, defined
 from tiler.rtl.operators import COMMUTATIVE
 
 _MOST_SLICED = 30
@@ -117,6 +117,8 @@ class Prover:
 
     def _by_operands(self, context: Context, old: Formula, new: Formula, is_alike: bool) -> bool:
         pairs = _operand_pairs(old, new)
+        if pairs and old.op in SHIFTS:
+            context, is_alike = context.given(less("ltu", old.args[1], number(old.width, old.width))), False
         if not pairs or (is_alike and not all(look_alike(*each) for each in pairs)):
             return False
         return all(self.refines(context, *each) for each in pairs)

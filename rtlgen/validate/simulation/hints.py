@@ -8,7 +8,7 @@ from collections.abc import Hashable, Iterator
 from itertools import product
 from typing import NamedTuple
 
-from rtlgen.validate.simulation.claims import NEW, OLD, Arrival
+from rtlgen.validate.simulation.claims import NEW, OLD, Arrival, Location
 from rtlgen.validate.simulation.inference import Column, Trips
 from rtlgen.validate.symbolic.algebra import add, subtract
 from rtlgen.validate.symbolic.formulas import Formula, Position, Symbol, fresh, node
@@ -28,20 +28,22 @@ class LoopHint(NamedTuple):
     @staticmethod
     def of(trips: Trips) -> "LoopHint":
         varying = frozenset(_name(key) for side, key in trips.varying if side == NEW)
-        places = trips.places and frozenset((each.base.value, each.position, each.width) for each in trips.places)
-        return LoopHint(varying, places)
+        places = frozenset((each.base.value, each.position, each.width) for each in trips.places or ())
+        return LoopHint(varying, None if trips.places is None else places)
 
     def trips(self, header: str, entering: Arrival, sides: tuple[Side, Side], may_step: bool) -> Trips:
         """As if a trip had been made, unless a side has variables of its own. If `may_step`, those may be counters."""
         (ours, theirs), word = entering.states, entering.machine.word
-        values: State = {key: fresh(x.width) for key, x in ours.items() if key in theirs and _name(key) in self.varying}
-        unshared = (ours.keys() - theirs.keys(), theirs.keys() - ours.keys())
-        written = ((side, key) for side in (OLD, NEW) if unshared[side] for key in sides[side].written_in(header))
-        own = [(side, key) for side, key in written if key in unshared[side]]
+        own: set[Location] = set()
+        if ours.keys() != theirs.keys():
+            written = [state.keys() & side.written_in(header) for side, state in zip(sides, entering.states)]
+            own = {(side, key) for side in (OLD, NEW) for key in written[side] - written[1 - side]}
+        shared = (key for key in ours if key in theirs and own.isdisjoint(((OLD, key), (NEW, key))))
+        values: State = {key: fresh(ours[key].width) for key in shared if _name(key) in self.varying}
         trips = Trips(varying={*own, *product((OLD, NEW), values)}, places=None)
         if self.places is not None:
             values.pop(PUBLIC, None)
-            trips.places = frozenset(Place(node("symbol", word, (), base), *rest) for base, *rest in self.places)
+            trips.places = frozenset(Place(node("symbol", word, (), base), at, size) for base, at, size in self.places)
         states = ours | values, theirs | values
         for side in (OLD, NEW) if own and may_step else ():
             for key, step in _steps(sides[side], header, entering.states[side]):
@@ -61,7 +63,8 @@ def _steps(side: Side, header: str, entering: State) -> Iterator[tuple[Term, For
     rtls = [rtl for label in labels for rtl in side.graph.blocks[label].body]
     assignments = Counter(temp for rtl in rtls for temp in usage(rtl).temps_written)
     start = {temp: fresh(temp.width) for temp in assignments if temp in entering and temp.width <= machine.word}
-    machine.state, machine.requirements = {**entering, **start}, []
+    machine.state, machine.requirements = dict(entering), []
+    machine.state.update(start.items())
     for rtl in rtls:
         effects = (each.args for each in rtl.args if each.op == "set" and each.args[0].op == "temp")
         machine.state |= {

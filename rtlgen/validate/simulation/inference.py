@@ -28,6 +28,7 @@ from rtlgen.validate.symbolic.algebra import (
 from rtlgen.validate.symbolic.formulas import MEMORY, Formula, fresh, number
 from rtlgen.validate.symbolic.machine import PUBLIC, part_of
 from rtlgen.validate.symbolic.memory import Place, blur, changes, history, load, locate, place_of
+from tiler.rtl.terms import Term
 
 _MOST_PLACES = 24
 _SCALES = (1, 2, 4, 8)
@@ -96,7 +97,10 @@ class Group:
 
 
 def _columns(location: Location, width: int, word: int) -> list[Column]:
-    return [Column(location, width, at, min(word, width - at)) for at in range(0, width or 1, word)]
+    """Flags go one by one, since some of them may be undefined."""
+    key = location[1]
+    size = 1 if isinstance(key, Term) and key.op != "temp" and width < 8 else word
+    return [Column(location, width, at, min(size, width - at)) for at in range(0, width or 1, size)]
 
 
 class Inference:
