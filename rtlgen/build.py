@@ -10,7 +10,7 @@ from rtlgen.binary.assembler import Assembler
 from rtlgen.binary.memory_map import memory_map
 from rtlgen.build_options import BuildOptions
 from rtlgen.description.load import load_laws, load_machine
-from rtlgen.description.machine import GraphLaw, Law
+from rtlgen.description.machine import GraphLaw, Law, Machine
 from rtlgen.encoding.derivation import machine_code
 from rtlgen.proof.cache import ProofCache
 from rtlgen.proof.forms import require_forms
@@ -26,6 +26,7 @@ from tiler.rtl.terms import BOOL, Term
 from tiler.support.diagnostics import InputError, Position, error
 from tiler.support.parallel import in_background
 from tiler.target.backend import Backend, ConditionLaw, Summary
+from tiler.target.encodings import Encodings
 
 _LONGEST_STATEMENT = 120
 
@@ -52,43 +53,37 @@ def build(
     instructions = choose_instructions(machine, options.groups, options.without)
     conventions = conventions_for(instructions, conventions)
 
-    progress("proving the encodings")
-    code = machine_code(machine, options.groups, options.without, cache)
-    if code and machine.machine_code:
-        Assembler(code).check_settings(machine.machine_code.positions)
-
-    progress("proving the laws")
-    low_widths = {each.low_width for each in machine.relocations.values()} - {0}
-    laws = [*load_laws(options.laws, storage.word, tuple(sorted(low_widths))), *machine.laws]
-    proved = [law for law, verdict in zip(laws, require_laws(laws, cache)) if verdict.proved]
-
     progress("making the recognizer")
     analysed = analyse(machine, instructions, conventions)
     storage, conventions = analysed.storage, analysed.conventions
 
-    progress("proving the forms")
-    unproved_forms = require_forms(analysed.origins, storage, cache)
+    progress("proving the laws and the forms")
+    low_widths = {each.low_width for each in machine.relocations.values()} - {0}
+    laws = [*load_laws(options.laws, storage.word, tuple(sorted(low_widths))), *machine.laws]
+    with in_background(partial(require_forms, analysed.origins, storage, cache)) as forms:
+        proved = [law for law, verdict in zip(laws, require_laws(laws, cache)) if verdict.proved]
+        unproved_forms = forms()
 
     prover, rules = Prover(storage, cache), []
     for path in options.rules:
         progress(f"proving the rules of {path}")
         rules += rules_from_file(path, machine, analysed, prover)
 
-    progress("searching for tiles")
-    relocations = {op: each.application for op, each in machine.relocations.items()}
-    second_resort = partial(synthesize_tiles, prover)
-    with in_background(partial(default_rules, analysed, prover)) as usual_rules:
-        found = search(analysed, proved, relocations, lambda law: prove_law(law, cache).proved, second_resort)
-        progress("synthesizing rules")
-        rules = [*usual_rules(), *rules]
-
     def as_described(step: Term) -> Term:
         match = analysed.recognizer.match(step)
         assert match, f"the search made {step}, which is not an instruction"
         return match.meaning
 
-    progress("proving the tiles")
-    tiles = in_parallel(TileProver(storage, conventions, as_described, cache).prove, found.tiles.values())
+    progress("searching for tiles")
+    relocations = {op: each.application for op, each in machine.relocations.items()}
+    second_resort = partial(synthesize_tiles, prover)
+    # The search can use only one core, so the other does all that does not depend on it.
+    with in_background(lambda: (_encodings(machine, options, cache), default_rules(analysed, prover))) as the_rest:
+        found = search(analysed, proved, relocations, lambda law: prove_law(law, cache).proved, second_resort)
+        progress("proving the tiles")
+        tiles = in_parallel(TileProver(storage, conventions, as_described, cache).prove, found.tiles.values())
+        progress("proving the encodings, and synthesizing rules")
+        encodings, usual_rules = the_rest()
     refuted = {each.name: (f"the sequence that it found is wrong: {each.evidence}",) for each in tiles if each.refuted}
     tiles = [each for each in tiles if not each.refuted]
     summary = Summary(
@@ -108,10 +103,16 @@ def build(
     ]
     by_name = {each.name: each for each in tiles}
 
-    index = rule_index(rules, analysed, by_name, prover)
-    encodings = code.encodings if code else None
+    index = rule_index([*usual_rules, *rules], analysed, by_name, prover)
     parts = analysed.tables, by_name, conditions, summary, index, encodings, machine.board
     return Backend(machine.name, storage, conventions, *parts)
+
+
+def _encodings(machine: Machine, options: BuildOptions, cache: ProofCache | None) -> Encodings | None:
+    code = machine_code(machine, options.groups, options.without, cache)
+    if code and machine.machine_code:
+        Assembler(code).check_settings(machine.machine_code.positions)
+    return code.encodings if code else None
 
 
 def _statement(law: Law | GraphLaw) -> str:

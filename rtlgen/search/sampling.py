@@ -2,7 +2,6 @@
 
 import random
 import struct
-from collections.abc import Sequence
 from functools import cache
 
 from rtlgen.proof.sampling import draw_row
@@ -33,13 +32,18 @@ def samples(widths: tuple[int, ...]) -> list[tuple[int, ...]]:
     return [(*row, *draw_row(chance, widths[len(row) :])) for row in rows]
 
 
-def fingerprint(term: Term, unknowns: Sequence[Term], undefined: int = 0) -> tuple[int | None, ...]:
+@cache
+def fingerprint(term: Term, unknowns: tuple[Term, ...], undefined: int = 0) -> tuple[int | None, ...]:
     """The term's value on each sample, None where it has none. Undefined bits are taken from `undefined`."""
-    rows = samples(tuple(each.width for each in unknowns))
-    return tuple(_outcome(term, dict(zip(unknowns, row)), undefined) for row in rows)
+    return tuple(_outcome(term, values, undefined) for values in _assignments(unknowns))
 
 
-def _outcome(term: Term, values: dict[Term, int], undefined: int) -> int | None:
+@cache
+def _assignments(unknowns: tuple[Term, ...]) -> list[dict[Term, int]]:
+    return [dict(zip(unknowns, row)) for row in samples(tuple(each.width for each in unknowns))]
+
+
+def _outcome(term: Term, values: dict[Term, int], undefined: int = 0) -> int | None:
     try:
         return evaluate(term, lambda leaf: values.get(leaf, undefined & mask(leaf.width or 1)))
     except UndefinedError:
@@ -48,6 +52,7 @@ def _outcome(term: Term, values: dict[Term, int], undefined: int) -> int | None:
 
 def agree(implementation: Term, result: Term) -> bool:
     """Whether the two are equal on every sample on which `result` is defined."""
-    unknowns = leaves(result, "variable", "parameter")
-    pairs = zip(fingerprint(implementation, unknowns), fingerprint(result, unknowns))
-    return implementation.width == result.width and all(wanted in (None, found) for found, wanted in pairs)
+    return implementation.width == result.width and all(
+        _outcome(result, values) in (None, _outcome(implementation, values))
+        for values in _assignments(tuple(leaves(result, "variable", "parameter")))
+    )

@@ -271,6 +271,11 @@ def type_fault(term: Term, float_widths: Container[int] = floats.PRECISION) -> s
 
 def compute(term: Term, operands: Sequence[int]) -> int:
     """The value of an application, given the values of its operands."""
-    operator = OPERATORS[term.op]
-    n, m = bind_widths(operator, [arg.width for arg in term.args], term.width)
-    return operator.meaning(n, m, *operands) & mask(term.width or 1)
+    meaning, n, m = _MEANINGS[term.op]
+    args, width = term.args, term.width
+    result = meaning(args[n].width if n >= 0 else 0, args[m].width if m >= 0 else width, *operands)
+    return result & (1 << (width or 1)) - 1
+
+
+_MEANINGS = {name: (each.meaning, *map(each.operands.lower().find, "nm")) for name, each in OPERATORS.items()}
+"""With the operands that have the widths `n` and `m`, as `bind_widths` would find them each time."""

@@ -292,7 +292,8 @@ def leaves(term: Term, *ops: Op) -> list[Term]:
         term = stack.pop()
         if term.op in ops:
             found[term] = None
-        stack += term.args[::-1]
+        if term.args:
+            stack += term.args[::-1]
     return list(found)
 
 
