@@ -31,6 +31,8 @@ class Instruction:
     at: int = field(default=0, kw_only=True)
     location: str = field(default="", kw_only=True)
     """The name of its `!dbg` attachment."""
+    flag: str = field(default="", kw_only=True)
+    """The first of its promises about operands, such as `nneg`."""
 
 
 @dataclass(slots=True)

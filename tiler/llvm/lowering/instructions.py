@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
+from tiler.analysis.costs import tile_cost
 from tiler.llvm import syntax
 from tiler.llvm.lowering import floats, integers, memory
 from tiler.llvm.lowering.emitter import Emitter
@@ -12,6 +13,7 @@ from tiler.llvm.types import POINTER, VOID, Refusal, Unsupported, integer
 from tiler.rtl.building import build
 from tiler.rtl.graph import C, Call, Value
 from tiler.rtl.terms import Term, number
+from tiler.target.backend import Backend
 
 _SMALL_VARIABLE = 1024
 
@@ -34,7 +36,7 @@ def lower_instruction(emitter: Emitter, module: Module, instruction: Instruction
 
 def _scalar_rule(emitter: Emitter, instruction: Instruction) -> Callable[..., Term] | None:
     """What an instruction does to each lane, if it treats them apart."""
-    opcode, new = instruction.opcode, instruction.type.lane
+    opcode, new = _cheapest_opcode(instruction, emitter.backend), instruction.type.lane
     if opcode in integers.ARITHMETIC:
         return partial(integers.arithmetic, opcode)
     if opcode in integers.RESIZES:
@@ -60,6 +62,19 @@ def _scalar_rule(emitter: Emitter, instruction: Instruction) -> Callable[..., Te
         case "select" if new.is_scalar:
             return partial(emitter.select, new)
     return None
+
+
+def _cheapest_opcode(instruction: Instruction, backend: Backend) -> str:
+    """A flag may promise that another would do as well."""
+    match instruction.opcode, instruction.flag:
+        case "or", "disjoint" if isinstance(instruction.operands[1][1], int):
+            return "add"  # Which is what the program wrote, and what an address can absorb.
+        case "uitofp", "nneg":
+            return "sitofp"
+        case "zext", "nneg":
+            width = instruction.operands[0][0].lane.bits
+            return "sext" if tile_cost(f"sx.{width}", backend) < tile_cost(f"zx.{width}", backend) else "zext"
+    return instruction.opcode
 
 
 def _on_whole_values(emitter: Emitter, instruction: Instruction, operands: Operands) -> Sequence[Term]:

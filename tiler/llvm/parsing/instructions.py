@@ -83,12 +83,11 @@ class InstructionParser(OperandParser):
         if parse is None:
             raise self.unexpected("an instruction")
         self.at += 1
-        is_disjoint = words[self.at] == "disjoint"
+        flag = words[self.at] if words[self.at] in _FLAGS else ""
         while words[self.at] in _FLAGS:
             self.at += 1
         found = parse(opcode)
-        if is_disjoint and opcode == "or" and isinstance(found.operands[1][1], int):
-            found.opcode = "add"  # Which is what the program wrote, and what an address can absorb.
+        found.flag = flag
         found.result, found.at = result, start
         while words[self.at] == "," and words[self.at + 1][:1] == "!":
             self.at += 2
