@@ -23,6 +23,7 @@ from tiler.optimize.loop.strength_reduction import reduce_strength
 from tiler.optimize.machine.block_placement import place_blocks
 from tiler.optimize.machine.predication import predicate
 from tiler.optimize.machine.shortening import shorten_instructions
+from tiler.optimize.machine.speculation import speculate
 from tiler.optimize.machine.tail_merging import merge_tails
 from tiler.optimize.scalar.base_addresses import share_base_addresses
 from tiler.optimize.scalar.constant_division import expand_constant_divisions
@@ -141,7 +142,7 @@ PASSES: tuple[Pass | SolverPass, ...] = (
     Pass("if-conversion",           "  23", if_convert,                     Stage.LOWERED),
     Pass("licm",                    "  23", licm,                           Stage.LOWERED),
     Pass("predictive-commoning",    "  23", predictive_commoning,           Stage.LOWERED),
-    Pass("strength-reduction",      "  23", reduce_strength,                Stage.LOWERED),
+    Pass("strength-reduction",      "  23", _for_speed(reduce_strength),    Stage.LOWERED),
     Pass("constant-multiplication", "  23", expand_constant_multiplications,Stage.LOWERED),
     Pass("forward-substitution-2",  "  23", forward_substitute,             Stage.LOWERED),
     Pass("base-addresses",          "  23", share_base_addresses,           Stage.LOWERED),
@@ -160,6 +161,7 @@ PASSES: tuple[Pass | SolverPass, ...] = (
     Pass("regalloc",                " 123", allocate,                       Stage.ALLOCATED,
          partial(allocate, check=True)),
     Pass("post-regalloc",           " 123", post_regalloc,                  Stage.ALLOCATED),
+    Pass("speculation",             "  23", _for_size(speculate),           Stage.ALLOCATED),
     Pass("frame-layout",            "0123", lay_out_frame,                  Stage.FRAMED),
     Pass("predication",             "  23", predicate,                      Stage.FRAMED),
     Pass("shortening",              "  23", _for_size(shorten_instructions),Stage.FRAMED),

@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 
 from tiler.analysis.complexity_limits import is_too_complex
 from tiler.emit.assembly import procedure_text, unit_text
+from tiler.emit.outlining import outline
 from tiler.passes import UNIT_PASSES, UNIVERSAL, Pass, Solving, passes_of
 from tiler.rtl.graph import Procedure
 from tiler.rtl.unit import Debugging, Unit
@@ -38,7 +39,8 @@ class CompilerError(Exception):
 class _Outcome(NamedTuple):
     """All that compiling one procedure leaves, since it may happen in another process."""
 
-    text: str
+    code: str | Procedure
+    """Its assembly, or the procedure itself if the outliner has yet to see it."""
     faults: tuple[Diagnostic, ...]
     seconds: dict[str, float]
     verdicts: list[str]
@@ -78,6 +80,8 @@ class Compilation:
     function_sections: bool = False
     data_sections: bool = False
     after_unit_pass: Callable[[str, Unit], None] | None = None
+    outlining: bool = True
+    """Whether procedures that want the least size may share their instructions."""
 
     @property
     def debugging(self) -> Debugging:
@@ -104,7 +108,12 @@ class Compilation:
                 self._charge(name, seconds)
         if faults := [fault for each in outcomes for fault in each.faults]:
             raise InputError(faults)
-        return [each.text for each in outcomes]
+        waiting = [each.code for each in outcomes if isinstance(each.code, Procedure)]
+        with self.timing("outlining"):
+            waiting += outline(waiting, self.backend) if waiting else ()
+        with self.timing("emit"):
+            texts = [procedure_text(each, self.backend, unit) for each in waiting]
+        return [each.code for each in outcomes if isinstance(each.code, str)] + texts
 
     def run_unit_passes(self, unit: Unit) -> None:
         unit.has_unwind_tables = self.unwind_tables
@@ -145,6 +154,8 @@ class Compilation:
             own.level, own.verdicts = 2, [f"{procedure.name}: kept; the work went to hotter procedures"]
         try:
             own.run_passes(procedure)
+            if self.outlining and procedure.may_be_outlined:
+                return _Outcome(procedure, (), own.seconds, own.verdicts)
             with own._running("emit", procedure):
                 return _Outcome(procedure_text(procedure, self.backend, unit), (), own.seconds, own.verdicts)
         except InputError as failure:

@@ -61,7 +61,7 @@ def run(arguments: argparse.Namespace) -> int:
     arguments.level = 3 if arguments.work else flags.level
     arguments.debug = flags.debug
     compilation = start_compilation(arguments)
-    compilation.unwind_tables = flags.unwind_tables
+    compilation.unwind_tables, compilation.outlining = flags.unwind_tables, flags.outlining
     compilation.independence = flags.independence
     compilation.function_sections, compilation.data_sections = flags.function_sections, flags.data_sections
     choose_platform(arguments, compilation)

@@ -48,6 +48,7 @@ class Flags:
     level: int = 0
     debug: bool = False
     unwind_tables: bool = True
+    outlining: bool = True
     independence: Independence = "PIE"
     function_sections: bool = False
     data_sections: bool = False
@@ -93,6 +94,8 @@ def _sort(flags: Flags, given: list[str]) -> None:
         flags.question = word
     elif word in ("-v", "-emit-llvm"):
         flags.is_verbose, flags.emits_ir = flags.is_verbose or word == "-v", flags.emits_ir or word != "-v"
+    elif word in ("-moutline", "-mno-outline"):
+        flags.outlining = word == "-moutline"
     elif word in _LINKER_FLAGS or word.startswith(_LINKER_PREFIXES):
         flags.linker += ["".join(given)] if word in ("-l", "-L") else given
     elif word == "-Xassembler" or word.startswith("-Wa,"):

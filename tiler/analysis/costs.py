@@ -6,6 +6,7 @@ from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import FLOAT, INTEGER, Term, assign, number, temp
 from tiler.target.backend import Backend
+from tiler.target.recognizer import Match
 
 _SHIFTS = ("shl", "shrl", "shra", "rotl")
 
@@ -44,3 +45,9 @@ def register_counts(backend: Backend, among: int = -1) -> dict[str, int]:
         widest = max((each.width for each in registers), default=0)
         counts[bank] = sum(each.width == widest and bool(each.register.units & among) for each in registers)
     return counts
+
+
+def instruction_size(match: Match, backend: Backend) -> int:
+    """In bytes. Without encodings, a guess."""
+    known = backend.size_of and backend.size_of(match.text(lambda _: "."))
+    return known or min(backend.conventions.longest_instruction, backend.storage.word // 8)

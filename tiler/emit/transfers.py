@@ -11,12 +11,13 @@ from tiler.target.recognizer import Match
 
 
 def transfer_instruction(leaving: Transfer, backend: Backend) -> Match:
-    """Only the linker knows how far away another procedure is, so reach counts before cost."""
+    """As a rule only the linker knows how far away a callee is, so reach counts before cost."""
     changeable = leaving.units_written | usage(leaving.rtl).units_written
     if leaving.leaves_at is not None:
         changeable |= changeable_units(backend) & ~leaving.units_read
-    matches = (each for each in backend.recognizer.matches(leaving.rtl) if not each.clobbers & ~changeable)
-    return max(matches, key=lambda match: match.reach or math.inf)
+    matches = [each for each in backend.recognizer.matches(leaving.rtl) if not each.clobbers & ~changeable]
+    near = (each for each in matches if each.reach and leaving.distance and leaving.distance < each.reach)
+    return next(near, None) or max(matches, key=lambda match: match.reach or math.inf)
 
 
 def jump_label(block: Block, following: str | None) -> str | None:

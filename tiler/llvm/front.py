@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable
+from functools import partial
 
 from tiler.llvm.lowering.constants import Constants
 from tiler.llvm.lowering.emitter import Emitter
@@ -142,7 +143,9 @@ class _ModuleLowering:
         procedure.prefix, procedure.alignment = self.linkage.prefix(function.name), function.alignment
         # Whatever made the IR has done the inlining that it wanted.
         procedure.is_variadic, procedure.may_be_inlined = function.type.is_variadic, False
-        procedure.favours_size = self.module.has_attribute(function.attributes, "optsize")
+        has = partial(self.module.has_attribute, function.attributes)
+        procedure.favours_size = has("optsize")
+        procedure.may_be_outlined = has("minsize") and self.debugging is Debugging.NONE
         procedure.frame.is_probed, procedure.has_stack_map = True, False
         if self.debugging is not Debugging.NONE and (first_line := self._line(function.location)):
             procedure.first_line, procedure.keeps_lines = first_line, self.debugging is Debugging.LINES

@@ -272,6 +272,9 @@ class Transfer(Exit):
     counts as reading neither, and no pass may rewrite it.
     """
 
+    distance: int | None = None
+    """The most bytes to a callee, where that does not depend on the linker."""
+
     @property
     def is_barrier(self) -> bool:
         """Whether it is what remains of a builtin: a call of no instruction."""
@@ -401,6 +404,7 @@ class Procedure:
     odds: dict[str, float] = field(default_factory=dict)
     """That a branch goes to this label rather than to its other one, where a front end has a guess."""
     favours_size: bool = False
+    may_be_outlined: bool = False
     frame: Frame = field(default_factory=Frame)
     temp_count: int = 0
     name_count: int = 0

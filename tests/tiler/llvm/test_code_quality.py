@@ -109,6 +109,44 @@ def test_the_shortest_encoding_is_chosen_for_size(attribute, first):
     assert mnemonics("x86", f"define i32 @f() {attribute} {{\n ret i32 0\n}}")[0] == first
 
 
+@pytest.mark.parametrize(("result", "wanted"), [("i32", "subl"), ("i64", "subq")])
+def test_half_a_word_is_computed_for_size_if_nothing_reads_the_rest(result, wanted):
+    text = f"""define void @f({result} %x, {result} %y, ptr %p) optsize {{
+        %z = sub {result} %x, %y
+        store {result} %z, ptr %p
+        ret void
+    }}"""
+    assert wanted in mnemonics("x86_64", text)
+
+
+@pytest.mark.parametrize(("arm", "jumps"), [("add i32 %y, 3", 0), ("load i32, ptr %p", 1)])
+def test_only_a_harmless_arm_moves_above_its_branch(arm, jumps):
+    text = f"""declare void @g(i32, i32, ptr)
+    define void @f(i32 %x, i32 %y, ptr %p) optsize {{
+        %c = icmp eq i32 %x, 0
+        br i1 %c, label %yes, label %no
+    yes:
+        %a = {arm}
+        br label %done
+    no:
+        %b = load i32, ptr null
+        br label %done
+    done:
+        %z = phi i32 [%a, %yes], [%b, %no]
+        %w = mul i32 %z, %z
+        call void @g(i32 %x, i32 %y, ptr %p)
+        store i32 %w, ptr %p
+        ret void
+    }}"""
+    assert mnemonics("riscv32", text).count("j") == jumps
+
+
+@pytest.mark.parametrize(("flag", "length"), [("", 3), ("nneg", 2)])
+def test_what_is_not_negative_is_extended_in_the_cheaper_way(flag, length):
+    text = f"define i64 @f(i32 %x) {{\n %y = zext {flag} i32 %x to i64\n ret i64 %y\n}}"
+    assert len(mnemonics("riscv64", text)) == length
+
+
 @pytest.mark.parametrize(
     ("events", "slots"), [("+a -a +b -b", 1), ("+a +b -b -a", 2), ("+b -b +a", 1), ("+a -a +b again", 2)]
 )

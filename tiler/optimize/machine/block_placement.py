@@ -44,8 +44,9 @@ def is_copied(target: Block, source: Block, loops: Loops) -> bool:
 
 def order_greedily(procedure: Procedure, loops: Loops) -> None:
     tree = loops.dominators
+    gains = _jumps_saved if procedure.favours_size else _gains
     edges = [
-        (weight, label, target) for label in tree.order for target, weight in _gains(procedure.blocks[label], loops)
+        (weight, label, target) for label in tree.order for target, weight in gains(procedure.blocks[label], loops)
     ]
     following: dict[str, str] = {}
     placed = set()
@@ -81,6 +82,20 @@ def _gains(block: Block, loops: Loops) -> list[tuple[str, float]]:
         return [(each, runs * loops.chance[block.label, each]) for each in forward]
     call = call_of(leaving)
     return [(call.returns_to, runs * _JUMP)] if call and call.returns_to else []
+
+
+def _jumps_saved(block: Block, loops: Loops) -> list[tuple[str, float]]:
+    """Any fall-through saves one jump, so those go first that rule out the fewest others."""
+    call, predecessors = call_of(block.exit), loops.dominators.predecessors
+    targets = (
+        block.exit.successors()
+        if isinstance(block.exit, Goto | Branch)
+        else [call.returns_to]
+        if call and call.returns_to
+        else []
+    )
+    rivals = {each: (len(targets) - 1) * (len(predecessors[each]) - 1) for each in targets}
+    return [(each, loops.chance[block.label, each] / 2 - rivals[each]) for each in targets]
 
 
 def _replace_jump(procedure: Procedure, block: Block, following: str | None, origins: dict[str, str]) -> None:
