@@ -184,7 +184,7 @@ class _Outliner:
         shifted = simplify(substitute_reads(without_clobbers(rtl), {self._stack: plus(self._stack, self._pushed)}))
         is_shifted = self._pushed and usage(rtl).units_read & units(self._stack)
         there = self._recognizer.select(shifted, ~here.clobbers) if is_shifted else here
-        return there and (there.rtl, instruction_size(here, self._backend))
+        return (there.rtl, instruction_size(here, self._backend)) if there else None
 
     def _call_site(self, procedure: Procedure, block: Block) -> _Site | None:
         leaving = block.exit
@@ -196,9 +196,10 @@ class _Outliner:
             or without_clobbers(leaving.rtl) is not _call_and_return(callee.name, self._backend)[0]
         ):
             return None
-        jump = self._recognizer.select(goto(callee), leaving.units_read)
+        if not self._recognizer.select(goto(callee), leaving.units_read):
+            return None
         # A longer call counts as a short one, since a linker may well shorten it.
-        return jump and _Site(block, len(block.body), leaving.rtl, goto(callee), self._call_size)
+        return _Site(block, len(block.body), leaving.rtl, goto(callee), self._call_size)
 
     def _add_subroutine(self, sequence: list[_Site]) -> str:
         body, leaving, label = [each.moved for each in sequence], self._return, self._pool.new_name()

@@ -277,5 +277,8 @@ def compute(term: Term, operands: Sequence[int]) -> int:
     return result & (1 << (width or 1)) - 1
 
 
-_MEANINGS = {name: (each.meaning, *map(each.operands.lower().find, "nm")) for name, each in OPERATORS.items()}
+_MEANINGS = {
+    name: (each.meaning, each.operands.lower().find("n"), each.operands.lower().find("m"))
+    for name, each in OPERATORS.items()
+}
 """With the operands that have the widths `n` and `m`, as `bind_widths` would find them each time."""
