@@ -132,21 +132,23 @@ class Compilation:
                     self.after_unit_pass(each.name, unit)
 
     def _compile_all(self, unit: Unit) -> list[_Outcome]:
-        sizes = [_size(each) for each in unit.procedures]
-        shares = shares_of_work(unit, self.work) if self.level == 3 else {}
+        sizes = {each: _size(each) for each in unit.procedures}
+        shares, total = shares_of_work(unit, self.work) if self.level == 3 else {}, sum(sizes.values())
         # The largest procedure keeps one worker busy, and the others pay for the rest.
-        useful = 1 + (sum(sizes) - max(sizes, default=0)) // _WORTH_A_WORKER
+        useful = 1 + (total - max(sizes.values(), default=0)) // _WORTH_A_WORKER
         workers = min(useful, len(sizes), self.jobs or usable_cores())
         is_serial = workers < 2 or self.after_pass
-        order = unit.procedures if is_serial else sorted(unit.procedures, key=_size, reverse=True)
-        started = dict(zip(order, accumulate(map(_size, order))))
+        order = unit.procedures if is_serial else sorted(sizes, key=sizes.__getitem__, reverse=True)
+        before = dict(zip(order, accumulate(map(sizes.__getitem__, order), initial=0)))
 
         def compile_one(procedure: Procedure) -> _Outcome:
             if self.show_progress:
-                self.show_progress((started[procedure] - _size(procedure)) / started[order[-1]])
+                self.show_progress(before[procedure] / total)
             return self._compile(unit, procedure, shares.get(procedure.name, 0))
 
-        return list(map(compile_one, order)) if is_serial else forked_map(compile_one, unit.procedures, _size, workers)
+        if is_serial:
+            return list(map(compile_one, order))
+        return forked_map(compile_one, unit.procedures, sizes.__getitem__, workers)
 
     def _compile(self, unit: Unit, procedure: Procedure, work: float) -> _Outcome:
         own = replace(self, seconds={}, verdicts=[], work=work)

@@ -3,7 +3,6 @@
 import os
 import shutil
 import subprocess
-import tomllib
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -36,6 +35,8 @@ def c_target(backend: Backend) -> CTarget:
     own = backend.conventions.c
     if own.triple:
         return own
+    import tomllib  # Here, so that other compilations start sooner.
+
     shape = f"{backend.storage.word}-{'big' if backend.storage.big_endian else 'little'}"
     borrowed = tomllib.loads(_BORROWED.read_text(encoding="utf-8")).get(shape)
     if borrowed is None:

@@ -1,16 +1,18 @@
 """Handing source text to a front end, and its unit to the pipeline."""
 
 from functools import partial
+from typing import TYPE_CHECKING
 
 from tiler.abi.pic import make_preemptible
 from tiler.abi.protocol import Protocol
-from tiler.cmm.context import VariadicGuess
-from tiler.cmm.front import translate
 from tiler.emit.sections import separate_procedures, separate_variables
 from tiler.pipeline import Compilation
 from tiler.rtl.graph import C, Call, TailCall
 from tiler.rtl.unit import Attributes, Unit
 from tiler.target.backend import Backend
+
+if TYPE_CHECKING:
+    from tiler.cmm.context import VariadicGuess
 
 IR_SUFFIX = ".ll"
 SOURCE_SUFFIXES = (".cmm", ".c--", IR_SUFFIX)
@@ -22,12 +24,14 @@ def lower_source(compilation: Compilation, text: str, file: str) -> Unit:
     storage = compilation.backend.storage
     with compilation.timing("parse"):
         if file.lower().endswith(IR_SUFFIX):
-            from tiler.llvm import front  # Here, so that compiling C-- starts sooner.
+            from tiler.llvm import front  # Here, since a compilation needs only one front end.
 
             unit = front.translate(text, file, compilation.backend, compilation.debugging, not compilation.is_bare)
             if compilation.data_sections or compilation.is_bare:
                 separate_variables(unit)
         else:
+            from tiler.cmm.front import translate
+
             matters = partial(_moves_a_value, compilation.backend)
             unit = translate(text, file, storage.word, storage.big_endian, matters, compilation.debugging)
             if compilation.independence == "PIC":
@@ -47,7 +51,7 @@ def compile_source(compilation: Compilation, text: str, file: str) -> str:
     return compilation.assembly(lower_source(compilation, text, file))
 
 
-def _moves_a_value(backend: Backend, guess: VariadicGuess) -> bool:
+def _moves_a_value(backend: Backend, guess: "VariadicGuess") -> bool:
     protocol = Protocol(backend, C)
     variadic = protocol.arguments(guess.arguments, guess.fixed), protocol.results(guess.results, variadic=True)
     return variadic != (protocol.arguments(guess.arguments), protocol.results(guess.results))

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from heapq import heappop, heappush
 
+from tiler.analysis.dominators import dominators_of
 from tiler.rtl.graph import Block, Procedure
 
 
@@ -26,6 +27,9 @@ def solve(order: list[Block], visit: Callable[[Block], Iterable[str]]) -> None:
 
 def solve_backward(procedure: Procedure, visit: Callable[[Block], bool]) -> None:
     """Visit every block, successors first, and again its predecessors whenever `visit` reports a change."""
-    order = list(dict.fromkeys((*procedure.reverse_postorder()[::-1], *procedure.blocks.values())))
-    predecessors = procedure.predecessors()
+    tree, blocks = dominators_of(procedure), procedure.blocks
+    order, predecessors = [blocks[label] for label in reversed(tree.order)], tree.predecessors
+    if len(order) < len(blocks):
+        order += (block for label, block in blocks.items() if label not in tree.rank)
+        predecessors = procedure.predecessors()
     solve(order, lambda block: predecessors[block.label] if visit(block) else ())

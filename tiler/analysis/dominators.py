@@ -4,31 +4,59 @@ Only the blocks that the entry reaches are in it.
 """
 
 from collections.abc import Iterator
+from functools import cached_property, lru_cache
 
 from tiler.rtl.graph import Procedure
 
+Edges = tuple[tuple[str, tuple[str, ...]], ...]
+"""Each label with its successors, the entry first."""
+
+
+def dominators_of(procedure: Procedure) -> "Dominators":
+    """Most passes leave the edges as they were, and then share one result, which none may change."""
+    return _dominators(tuple([(label, block.exit.successors()) for label, block in procedure.blocks.items()]))
+
+
+@lru_cache(maxsize=2)
+def _dominators(edges: Edges) -> "Dominators":
+    return Dominators(dict(edges))
+
 
 class Dominators:
-    def __init__(self, procedure: Procedure) -> None:
-        preorder, sources, postorder = _search(procedure)
+    """The tree is made on demand, since a data-flow analysis needs only the order and the predecessors."""
+
+    def __init__(self, successors: dict[str, tuple[str, ...]]) -> None:
+        self._preorder, self._sources, postorder = _search(successors)
         self.order = postorder[::-1]
         """Reverse postorder, in which a block follows its dominators."""
         self.rank = {label: index for index, label in enumerate(self.order)}
-        self.predecessors = procedure.predecessors()
-        if len(preorder) < len(self.predecessors):
-            self.predecessors = {
-                label: [each for each in others if each in preorder]
-                for label, others in self.predecessors.items()
-                if label in preorder
-            }
-        labels = list(preorder)
-        parents = _parents(sources, [[preorder[each] for each in self.predecessors[label]] for label in labels])
-        self.parent = {label: labels[parents[preorder[label]]] for label in self.order[1:]}
+        self.predecessors: dict[str, list[str]] = {label: [] for label in successors if label in self.rank}
+        for label in self.predecessors:
+            for successor in successors[label]:
+                if label not in (others := self.predecessors[successor])[-1:]:
+                    others.append(label)
+
+    @cached_property
+    def parent(self) -> dict[str, str]:
         """The immediate dominator of every block but the entry."""
-        self.children: dict[str, list[str]] = {label: [] for label in self.order}
+        labels = list(self._preorder)
+        return {label: labels[self._parents[self._preorder[label]]] for label in self.order[1:]}
+
+    @cached_property
+    def children(self) -> dict[str, list[str]]:
+        children: dict[str, list[str]] = {label: [] for label in self.order}
         for label, parent in self.parent.items():
-            self.children[parent].append(label)
-        self._spans = dict(zip(labels, _preorder_spans(parents)))
+            children[parent].append(label)
+        return children
+
+    @cached_property
+    def _parents(self) -> list[int]:
+        preorder = self._preorder
+        return _parents(self._sources, [[preorder[each] for each in self.predecessors[label]] for label in preorder])
+
+    @cached_property
+    def _spans(self) -> dict[str, range]:
+        return dict(zip(self._preorder, _preorder_spans(self._parents)))
 
     def dominates(self, first: str, second: str) -> bool:
         """Whether every path to `second` goes through `first`. A block dominates itself."""
@@ -52,18 +80,18 @@ class Dominators:
                     runner = self.parent[runner]
 
 
-def _search(procedure: Procedure) -> tuple[dict[str, int], list[int], list[str]]:
+def _search(successors: dict[str, tuple[str, ...]]) -> tuple[dict[str, int], list[int], list[str]]:
     """Depth first: each block's number in preorder, the number of the block that led to each, and the postorder."""
-    blocks, entry = procedure.blocks, procedure.entry
-    preorder, sources, postorder = {entry.label: 0}, [0], []
-    stack = [(entry.label, iter(entry.exit.successors()))]
+    entry = next(iter(successors))
+    preorder, sources, postorder = {entry: 0}, [0], []
+    stack = [(entry, iter(successors[entry]))]
     while stack:
-        source, successors = stack[-1]
-        for label in successors:
+        source, remaining = stack[-1]
+        for label in remaining:
             if label not in preorder:
                 preorder[label] = len(sources)
                 sources.append(preorder[source])
-                stack.append((label, iter(blocks[label].exit.successors())))
+                stack.append((label, iter(successors[label])))
                 break
         else:
             postorder.append(stack.pop()[0])

@@ -8,7 +8,7 @@ against a bound is known not to wrap round.
 from collections import Counter, defaultdict, deque
 from typing import NamedTuple
 
-from tiler.analysis.dominators import Dominators
+from tiler.analysis.dominators import dominators_of
 from tiler.analysis.effects import condition_toward
 from tiler.analysis.liveness import parameter_temps
 from tiler.analysis.ssa import Definitions, statements
@@ -57,7 +57,7 @@ class _Fact(NamedTuple):
 class Intervals:
     def __init__(self, procedure: Procedure, word: int) -> None:
         self._word, self._full = word, Interval.of_signed(word)
-        self._tree = Dominators(procedure)
+        self._tree = dominators_of(procedure)
         self._facts: dict[Term, list[_Fact]] = defaultdict(list)
         self._known: dict[Term, Interval] = {}
         for label in self._tree.order:

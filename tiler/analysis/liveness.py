@@ -82,11 +82,14 @@ def units_after_each(block: Block, live_out: int, always: int) -> list[int]:
 
 
 def live_out_of(block: Block, temps_in: dict[str, Temps]) -> Temps:
-    arriving = [temps_in[label] for label in block.exit.successors()]
-    if len(arriving) == 1:
-        return arriving[0]
-    union = NO_TEMPS.union(*arriving)
-    return next((each for each in arriving if len(each) == len(union)), union)
+    successors = block.exit.successors()
+    if len(successors) == 1:
+        return temps_in[successors[0]]
+    union = NO_TEMPS
+    for label in successors:
+        live = temps_in[label]
+        union = union if live <= union else live if union <= live else union | live
+    return union
 
 
 def live_temps(procedure: Procedure) -> tuple[dict[str, Temps], dict[str, Temps]]:

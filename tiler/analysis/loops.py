@@ -5,9 +5,9 @@ A cycle with several entries is not a loop here, so use loops to judge profit an
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
-from tiler.analysis.dominators import Dominators
+from tiler.analysis.dominators import Dominators, dominators_of
 from tiler.rtl.graph import Call, Goto, Procedure, Transfer, Unreachable
 from tiler.support.union_find import UnionFind
 
@@ -46,12 +46,12 @@ class Loop:
 
 class Loops:
     def __init__(self, procedure: Procedure) -> None:
-        self.dominators = Dominators(procedure)
-        self.innermost: dict[str, Loop] = {}
+        self.dominators = dominators_of(procedure)
+        innermost, loops = _natural_loops(self.dominators)
+        self.innermost = innermost
         """For each block that is in a loop."""
-        self.all: list[Loop] = []
+        self.all = loops
         """Each loop comes before those that it contains."""
-        self._find()
         self._guesses = procedure.odds
         self._exits = {label: block.exit for label, block in procedure.blocks.items()}
         """As they are now. Frequencies are estimated on demand, perhaps after the procedure has changed."""
@@ -88,32 +88,6 @@ class Loops:
         while inner and inner.depth > loop.depth:
             inner = inner.parent
         return inner is loop
-
-    def _find(self) -> None:
-        tree = self.dominators
-        enclosing = UnionFind[str]()  # Leads from a block to the header of the largest loop found around it.
-        for header in reversed(tree.order):
-            latches = [each for each in tree.predecessors[header] if tree.dominates(header, each)]
-            if not latches:
-                continue
-            loop = self.innermost[header] = Loop(header, latches)
-            self.all.append(loop)
-            stack = list(latches)
-            while stack:
-                label = enclosing.find(stack.pop())
-                if label != header:
-                    enclosing.union(label, header)
-                    if (inner := self.innermost.setdefault(label, loop)) is not loop:
-                        inner.parent = loop
-                    stack.extend(tree.predecessors[label])
-        self.all.reverse()
-        for loop in self.all:
-            if loop.parent:
-                loop.depth = loop.parent.depth + 1
-                loop.parent.children.append(loop)
-        for label in tree.order:
-            if label in self.innermost:
-                self.innermost[label].own_blocks.append(label)
 
     def _estimate(self) -> dict[str, float]:
         """Unless a front end knows better, branches enter loops and stay there, and otherwise go either way equally."""
@@ -156,3 +130,35 @@ class Loops:
                 return not successors and (is_call or isinstance(leaving, Unreachable))
             (label,) = successors
         return False
+
+
+@lru_cache(maxsize=2)
+def _natural_loops(tree: Dominators) -> tuple[dict[str, Loop], list[Loop]]:
+    innermost: dict[str, Loop] = {}
+    loops, rank = [], tree.rank
+    enclosing = UnionFind[str]()  # Leads from a block to the header of the largest loop found around it.
+    for header in reversed(tree.order):
+        latches = [
+            each for each in tree.predecessors[header] if rank[each] >= rank[header] and tree.dominates(header, each)
+        ]
+        if not latches:
+            continue
+        loop = innermost[header] = Loop(header, latches)
+        loops.append(loop)
+        stack = list(latches)
+        while stack:
+            label = enclosing.find(stack.pop())
+            if label != header:
+                enclosing.union(label, header)
+                if (inner := innermost.setdefault(label, loop)) is not loop:
+                    inner.parent = loop
+                stack.extend(tree.predecessors[label])
+    loops.reverse()
+    for loop in loops:
+        if loop.parent:
+            loop.depth = loop.parent.depth + 1
+            loop.parent.children.append(loop)
+    for label in tree.order:
+        if label in innermost:
+            innermost[label].own_blocks.append(label)
+    return innermost, loops

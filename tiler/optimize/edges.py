@@ -1,5 +1,6 @@
 """Making room on the edges of a flow graph."""
 
+from tiler.analysis.dominators import dominators_of
 from tiler.analysis.loops import Loop, Loops
 from tiler.rtl.graph import Block, Branch, Exit, Goto, Procedure
 from tiler.rtl.terms import Term
@@ -52,9 +53,5 @@ def loops_with_preheaders(procedure: Procedure) -> Loops:
 
 def has_cycle(procedure: Procedure) -> bool:
     """A quick test, for passes that have nothing to do in a procedure without loops."""
-    seen = set()
-    for block in procedure.reverse_postorder():
-        seen.add(block.label)
-        if not seen.isdisjoint(block.exit.successors()):
-            return True
-    return False
+    tree = dominators_of(procedure)
+    return any(tree.rank[each] >= rank for label, rank in tree.rank.items() for each in tree.predecessors[label])

@@ -68,7 +68,8 @@ class Value(NamedTuple):
         return (self.term,) if self.high is None else (self.term, self.high)
 
     def rewritten(self, change: Rewrite) -> "Value":
-        return Value(change(self.term), self.kind, self.high and change(self.high), self.aggregate)
+        term, high = change(self.term), self.high and change(self.high)
+        return self if term is self.term and high is self.high else Value(term, self.kind, high, self.aggregate)
 
 
 class Exit:
@@ -102,7 +103,7 @@ class Goto(Exit):
         return (self.target,)
 
     def retargeted(self, rename: Rename) -> Self:
-        return replace(self, target=rename(self.target))
+        return type(self)(rename(self.target))
 
 
 @dataclass(frozen=True)
@@ -151,7 +152,8 @@ class Passing(Exit):
         return tuple(term for argument in self.arguments for term in argument.terms())
 
     def rewritten(self, change: Rewrite) -> Self:
-        return replace(self, arguments=tuple(argument.rewritten(change) for argument in self.arguments))
+        arguments = tuple([argument.rewritten(change) for argument in self.arguments])
+        return self if arguments == self.arguments else replace(self, arguments=arguments)
 
 
 @dataclass(frozen=True)
@@ -172,7 +174,8 @@ class Invocation(Passing):
         return (self.callee, *super().operands())
 
     def rewritten(self, change: Rewrite) -> Self:
-        return replace(super().rewritten(change), callee=change(self.callee))
+        passing, callee = super().rewritten(change), change(self.callee)
+        return passing if callee is self.callee else replace(passing, callee=callee)
 
 
 @dataclass(frozen=True)
@@ -287,7 +290,8 @@ class Transfer(Exit):
         return (self.rtl,)
 
     def rewritten(self, change: Rewrite) -> Self:
-        return replace(self, rtl=map_reads(self.rtl, change))
+        rtl = map_reads(self.rtl, change)
+        return self if rtl is self.rtl else replace(self, rtl=rtl)
 
 
 @dataclass(slots=True, eq=False)

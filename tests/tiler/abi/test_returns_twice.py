@@ -100,7 +100,7 @@ def test_temporaries_that_are_no_variables_survive_too(target, level, monkeypatc
             procedure.variables = []
         return unit
 
-    monkeypatch.setattr("rtlgen.driver.front_ends.translate", without_variables)
+    monkeypatch.setattr("tiler.cmm.front.translate", without_variables)
     assert shown(program(["renamed"]), target, level) == [*SURVIVORS, 3, 6, 9, 3]
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.random_graphs import TEMPS, procedure_of, random_graph
 from tests.support.term_notation import op
-from tiler.analysis.dominators import Dominators
+from tiler.analysis.dominators import dominators_of
 from tiler.analysis.liveness import live_temps
 from tiler.analysis.loops import TRIPS, Loops
 from tiler.rtl.graph import NATIVE, Block, Branch, Goto, Return
@@ -49,7 +49,7 @@ def test_a_temporary_is_live_where_a_path_reads_it_first():
 
 def test_a_block_dominates_what_cannot_be_reached_without_it():
     for procedure in GRAPHS:
-        tree = Dominators(procedure)
+        tree = dominators_of(procedure)
         frontiers = tree.frontiers()
         for first in tree.order:
             dominated = set(tree.order) - reached(procedure, "entry", {first}) | {first}

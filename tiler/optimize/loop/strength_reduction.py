@@ -63,7 +63,7 @@ class _Reducer:
             for temp, linear in self._induction.values.items()
             if temp in uses.values and not self._reduce_product(temp, linear)
         }
-        for stream in uses.streams if count else ():
+        for stream in uses.streams:
             if count and stream.address.variable not in needed:
                 stream.address = self._induction.in_terms_of(count.variable, stream.address)
         for variable in self._induction.variables:

@@ -5,6 +5,7 @@ to a block that only goes on to another, no block that nothing reaches and no tw
 one. A label that is used as a value, or that an exit reaches by its address, stays.
 """
 
+from tiler.analysis.dominators import dominators_of
 from tiler.rtl.graph import Block, Branch, Exit, Goto, Procedure, Unreachable
 from tiler.rtl.terms import FALSE, TRUE
 from tiler.target.backend import Backend
@@ -18,7 +19,7 @@ def simplify_cfg(procedure: Procedure, backend: Backend) -> None:
 
 def remove_unreachable(procedure: Procedure) -> None:
     """Delete the blocks that the entry does not reach. One whose label is needed stays, empty."""
-    reached = {block.label for block in procedure.reverse_postorder()}
+    reached = dominators_of(procedure).rank
     for label in [label for label in procedure.blocks if label not in reached]:
         if _is_named(procedure, label):
             procedure.blocks[label] = Block(label, [], Unreachable(), procedure.blocks[label].parameters)
@@ -64,11 +65,12 @@ def _folded(leaving: Exit) -> Exit:
 
 
 def merge_blocks(procedure: Procedure) -> None:
-    blocks, predecessors = procedure.blocks, procedure.predecessors()
-    for block in procedure.reverse_postorder():
+    """Requires that no edge leaves a block that cannot be reached."""
+    blocks, tree = procedure.blocks, dominators_of(procedure)
+    for block in [blocks[label] for label in tree.order]:
         while block.label in blocks and isinstance(block.exit, Goto):
             target = block.exit.target
-            if len(predecessors[target]) > 1 or _is_named(procedure, target):
+            if len(tree.predecessors[target]) > 1 or _is_named(procedure, target):
                 break
             if line := procedure.lines.get(target):
                 if procedure.keeps_lines and line != procedure.lines.get(block.label):

@@ -22,7 +22,7 @@ class Readings:
 
     def __init__(self, laws: Iterable[ConditionLaw]) -> None:
         self._by_test: dict[tuple[str, str], list[tuple[Term, Term]]] = {}
-        self._by_comparison: dict[str, list[tuple[Term, Term, bool]]] = {}
+        self._by_comparison: dict[tuple[str, int], list[tuple[Term, Term, bool]]] = {}
         for law in laws:
             negated = law.test.op == "not"
             test = law.test.args[0] if negated else law.test
@@ -30,7 +30,8 @@ class Readings:
                 meaning = negate(law.comparison) if negated else law.comparison
                 self._by_test.setdefault((test.op, setter.op), []).append((setter, meaning))
                 if law.comparison.op in MIRRORED and all(not arg.args for arg in setter.args):
-                    self._by_comparison.setdefault(law.comparison.op, []).append((law.comparison, test, negated))
+                    key = law.comparison.op, law.comparison.args[0].width
+                    self._by_comparison.setdefault(key, []).append((law.comparison, test, negated))
 
     def comparisons(self, test: Term, setter: Term, view: View | None = None) -> Iterator[Term]:
         """Each comparison that a test of the flags makes, when they hold `setter`."""
@@ -45,7 +46,7 @@ class Readings:
         """Each value that the flags might be given, with the condition on them that is then the comparison."""
         found: dict[Term, Term] = {}
         for variant in dict.fromkeys(variants(comparison)):
-            for pattern, test, negated in self._by_comparison.get(variant.op, ()):
+            for pattern, test, negated in self._by_comparison.get((variant.op, variant.args[0].width), ()):
                 if test.args[0].width == flags.width and (bindings := next(match(pattern, variant), None)):
                     condition = substitute(test, {test.args[0]: flags})
                     setter = simplify(substitute(test.args[0], bindings))
