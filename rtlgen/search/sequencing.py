@@ -4,9 +4,9 @@ from collections import Counter
 from dataclasses import replace
 
 from rtlgen.search.entries import Entry, rename_step
-from tiler.rtl.terms import TRUE, Term, effect_parts, leaves, substitute, variable
+from tiler.rtl.terms import INTEGER, TRUE, Term, effect_parts, leaves, substitute, variable
 from tiler.rtl.usage import usage
-from tiler.target.conventions import units
+from tiler.target.conventions import Conventions, units
 from tiler.target.recognizer import Recognizer
 from tiler.target.register_classes import THROUGH_MEMORY, RegisterClasses, is_move, register_classes
 from tiler.target.tiles import Label, LibraryCall, Step
@@ -16,6 +16,9 @@ LITERAL_COST = 2
 
 # A label ends a block, which hampers every later pass.
 _LABEL_COST = 2
+
+_ENOUGH_REGISTERS = 8
+"""No sequence needs more at once."""
 
 Contents = dict[Term, Term]
 
@@ -29,6 +32,8 @@ def finish(draft: Entry, recognizer: Recognizer) -> Entry | None:
     kept = [step for step, result in zip(steps, completed) if result]
     if is_move(draft.rtl) and any(_is_tied(step, recognizer) for step in kept):
         return None  # A two-address instruction needs a move first, so it cannot be one.
+    if _needs_too_many_registers(kept, recognizer.conventions):
+        return None
     entry = replace(draft, steps=tuple(kept), cost=sum(result[1] for result in completed if result))
     literals = tuple(each for each in draft.literals if each[0] in entry.private_names)
     slots = tuple(each for each in draft.slots if each[0] in entry.private_names)
@@ -37,6 +42,21 @@ def finish(draft: Entry, recognizer: Recognizer) -> Entry | None:
 
 def _is_tied(step: Step, recognizer: Recognizer) -> bool:
     return isinstance(step, Term) and all(each.ties for each in recognizer.matches(step))
+
+
+def _needs_too_many_registers(steps: list[Step], conventions: Conventions) -> bool:
+    """Spill code may destroy the flags, so whatever is read while they are live must be loaded before they are set."""
+    registers = conventions.allocatable[INTEGER]
+    if len(registers) >= _ENOUGH_REGISTERS:
+        return False
+    live, held = 0, set[Term]()
+    for used in (usage(step) for step in reversed(steps) if isinstance(step, Term)):
+        held = held.difference(used.temps_written) if live & units(*conventions.scratch) else set()
+        held.update(each for each in used.temps_read if each.bank == INTEGER)
+        live = live & ~used.units_written | used.units_read
+        if len(held) > sum(not units(each) & live for each in registers):
+            return True
+    return False
 
 
 def complete(rtl: Term, steps: list[Step], recognizer: Recognizer) -> list[tuple[Step, int] | None] | None:

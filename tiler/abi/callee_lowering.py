@@ -66,16 +66,19 @@ class Departures:
         new_frame = layout.popped - protocol.popped(placement)
         target = mover.code_address(jump.callee, code)
         code += self._move_return_address(new_frame)
-        code += mover.send(jump.arguments, placement, plus(frame(self.word), new_frame + self.conventions.linkage_area))
-        carried = units(*registers_of(placement))
+        first = plus(frame(self.word), new_frame + self.conventions.linkage_area)
+        sending, carried = mover.send(jump.arguments, placement, first), units(*registers_of(placement))
         if jump.fixed_arguments is not None:
-            carried |= mover.count_floats(placement, protocol.calling.float_count, code)
+            carried |= mover.count_floats(placement, protocol.calling.float_count, sending)
         if target.op != "symbol":
             holder = self._free_register(carried)
-            code += mover.copy(holder, target, carried)
+            if carried & self.backend.spill_clobbers:  # The way to the holder leads through an accumulator.
+                code += mover.copy(holder, target)
+            else:
+                sending += mover.copy(holder, target, carried)
             target = holder
         *steps, last = mover.control("jump", target, carried)
-        code += steps
+        code += sending + steps
         layout.overhang = max(layout.overhang, self.pushed - new_frame)
         layout.arguments_stay &= not placement.stack_size
         return Transfer(last, units_read=carried | usage(last).units_read, leaves_at=new_frame - self.pushed)

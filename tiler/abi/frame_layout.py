@@ -12,9 +12,10 @@ from tiler.abi.passing import continuation_register, plus
 from tiler.abi.prologue import FramePlan
 from tiler.abi.protocol import argument_units, result_units
 from tiler.abi.shrink_wrapping import wrap
+from tiler.analysis.effects import sole_assignment
 from tiler.analysis.liveness import always_live, exit_usage, live_units, units_after_each, units_before
 from tiler.rtl.graph import Block, Branch, Procedure, Transfer
-from tiler.rtl.terms import Term, assign, effect_parts, goto, symbol
+from tiler.rtl.terms import Term, effect_parts, goto, substitute, substitute_reads, symbol
 from tiler.rtl.usage import usage
 from tiler.select.tiling.instantiation import lacking
 from tiler.target.backend import Backend
@@ -66,12 +67,8 @@ def _restore_stack_pointer(procedure: Procedure, backend: Backend, plan: FramePl
             procedure.blocks[leaving.call.returns_to].body[:0] = fitter.move_stack(-leaving.popped, live)
     for label, slot in procedure.continuations.items():
         if label in procedure.blocks:
-            carrier = continuation_register(backend)
-            stack = plus(carrier, -layout.size - layout.offsets[slot])
-            code = fitter.one(assign(fitter.stack, stack), 0)
-            if code is None:
-                code = fitter.set(carrier, stack, 0) + fitter.set(fitter.stack, carrier, 0)
-            procedure.blocks[label].body[:0] = code
+            distance = -layout.size - layout.offsets[slot]
+            procedure.blocks[label].body[:0] = fitter.set_stack(continuation_register(backend), distance)
 
 
 class _Resolver:
@@ -99,10 +96,25 @@ class _Resolver:
                 live_after = live_after or units_after_each(
                     block, self.live_out[block.label], always_live(self.backend)
                 )
-                body += self.fitter.fit(rtl, depth, live_after[index] | reserved)
+                live = live_after[index] | reserved
+                body += self._by_larger_index(body, rtl, depth, live) or self.fitter.fit(rtl, depth, live)
         if any(map(unknowns, block.exit.operands())):
             body += self._resolve_exit(block, depth, reserved)
         block.body = body
+
+    def _by_larger_index(self, body: list[Term], rtl: Term, depth: int, live: int) -> list[Term] | None:
+        """A machine with no displacements has just put the offset in a register. That can take the depth too."""
+        index, offset = (body and sole_assignment(body[-1])) or (None, None)
+        if not index or not offset or index.op != "register" or offset.op != "number":
+            return None
+        if units(index) & live & ~usage(rtl).units_written:
+            return None
+        first = self.backend.recognizer.match(substitute(body[-1], {offset: plus(offset, depth)}))
+        last = self.fitter.one(self.fitter.resolved(substitute_reads(rtl, {index: plus(index, -depth)}), depth), live)
+        if not (first and last):
+            return None
+        body[-1] = first.rtl
+        return last
 
     def _resolve_exit(self, block: Block, depth: int, reserved: int) -> list[Term]:
         leaving = block.exit

@@ -1,7 +1,7 @@
 """Makes instructions after register allocation, when offsets may not fit and no register need be free."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import permutations
 
 from tiler.abi.passing import plus
@@ -54,6 +54,7 @@ class Fitter:
         self.registers = [each for each in self.conventions.allocatable[INTEGER] if each.width == self.word]
         if self.layout.pointer:
             self.registers.remove(self.layout.pointer)
+        self._in_place = cache(self._with_free_registers)
 
     def one(self, rtl: Term, live: int) -> list[Term] | None:
         """One instruction, or none for an RTL that does nothing."""
@@ -100,6 +101,18 @@ class Fitter:
         return self._insist(
             assign(self.stack, plus(self.stack, distance)), self._advance(self.stack, distance, live), live
         )
+
+    def set_stack(self, base: Term, distance: int) -> list[Term]:
+        """Point the stack pointer at `base + distance`, when every register is free but there is no stack to use."""
+        rtl = assign(self.stack, plus(base, distance))
+        if code := self.one(rtl, 0):
+            return code
+        for holder in (base, *self.registers):
+            first = self.one(assign(holder, base), 0)
+            summing = self._in_place(assign(holder, plus(holder, distance)), 0, 0) or self._advance(holder, distance, 0)
+            if first is not None and summing is not None:
+                return first + summing + self.set(self.stack, holder, 0)
+        return self._insist(rtl, None, 0)
 
     def grow_chained_stack(self, size: int, live: int) -> list[Term]:
         """Lower the stack pointer, and leave its old value in the word that it then points to."""
@@ -176,7 +189,7 @@ class Fitter:
             distance -= step
         return code + last
 
-    def _in_place(self, rtl: Term, room: int, live: int) -> list[Term] | None:
+    def _with_free_registers(self, rtl: Term, room: int, live: int) -> list[Term] | None:
         """With free registers for temporaries. A tile that needs a slot may have one if there is `room`."""
         if (code := self.one(rtl, live)) is not None:
             return code
@@ -234,7 +247,7 @@ class Fitter:
     def _insist(self, rtl: Term, code: list[Term] | None, live: int) -> list[Term]:
         if code is None:
             raise lacking(rtl, live, self.procedure, self.backend, " in a frame so large" * bool(unknowns(rtl)))
-        return code
+        return list(code)
 
 
 def _shorter_steps(distance: int) -> Iterator[int]:

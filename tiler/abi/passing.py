@@ -10,7 +10,7 @@ from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import FLOAT, INTEGER, Term, assign, mask, memory, number, parameter, slot_address, temp
 from tiler.select.tiling.expander import Expander
-from tiler.support.diagnostics import error
+from tiler.support.diagnostics import InputError, error
 from tiler.target.backend import Backend
 from tiler.target.conventions import QUADRUPLE_BITS, units
 from tiler.target.shapes import TARGET
@@ -114,11 +114,16 @@ class Mover:
         for depth, value in enumerate(reversed(self._stacked(values, placement))):
             code += self._move_on_stack("push", depth, value.term, 0)
         # Registers are set last, which leaves them free for all else. An accumulator is the very last.
-        live, needed = 0, self.expander.backend.spill_clobbers
+        live, needed, last = 0, self.expander.backend.spill_clobbers, list[Term]()
         for register, part in sorted(moves, key=lambda move: bool(units(move[0]) & needed)):
-            code += self.copy(register, part, live)
+            try:
+                last += self.copy(register, part, live)
+            except InputError:  # To compute it may take a register that is already set.
+                if part.op == "temp":
+                    raise
+                last += self.copy(register, self.in_temp(part, code), live)
             live |= units(register)
-        return code
+        return code + last
 
     def receive(self, values: Sequence[Value], placement: Placement, stack: Term) -> list[Term]:
         """Take values from their places, registers first."""

@@ -11,7 +11,7 @@ from functools import partial
 from tiler.abi.placement import round_up
 from tiler.interpreter.closures import Closures, Environment, Meaning, Step
 from tiler.interpreter.state import Fault, Garbage, Memory, RegisterFile
-from tiler.rtl.graph import Block, Procedure
+from tiler.rtl.graph import Block, Branch, Goto, Procedure
 from tiler.rtl.terms import Term
 from tiler.rtl.unit import Align, Attributes, DataLabel, Datum, Unit, Zeros
 from tiler.target.storage import Storage
@@ -51,9 +51,10 @@ class Node:
 class Image:
     def __init__(self, units: Sequence[Unit], storage: Storage, strict: bool, meaning: Meaning | None) -> None:
         size = 1 << min(storage.word, 30)
-        # Each block has an address, and may end in a call that needs two more: its callee's and its return's.
-        blocks = sum(len(procedure.blocks) for unit in units for procedure in unit.procedures)
-        places = 3 * blocks + sum(len(unit.imports) for unit in units)
+        # Each block has an address, and one that may call needs two more: its callee's and its return's.
+        exits = (block.exit for unit in units for procedure in unit.procedures for block in procedure.blocks.values())
+        places = sum(1 if isinstance(each, Goto | Branch) else 3 for each in exits)
+        places += sum(len(unit.imports) for unit in units)
         self._code_end = round_up(max(size >> 8, places * _CODE_STEP), ALIGNMENT)
         self.stack_top = self._next_data = self._code_end + min(size >> 2, 8 << 20)
         self.garbage = Garbage()

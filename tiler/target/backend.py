@@ -6,7 +6,7 @@ from functools import cached_property, reduce
 from operator import and_
 
 from tiler.rtl.graph import Procedure
-from tiler.rtl.terms import Term
+from tiler.rtl.terms import Term, slot_address, substitute, temp
 from tiler.rtl.usage import usage
 from tiler.target.board import Board
 from tiler.target.conventions import Conventions, units
@@ -88,11 +88,18 @@ class Backend:
             kind = name.partition(".")[0]
             # The last two are how a slot is reached if its offset does not fit.
             if name in ("move", "load", "store", "number", "add") or kind in ("fmove", "fload", "fstore"):
-                concerned = units(*conventions.scratch) if name in ("number", "add") else -1
+                concerned = units(*conventions.scratch) if name in ("number", "add") and self._reaches_slots else -1
                 for step in (each for each in tile.steps if isinstance(each, Term)):
                     clobbered = reduce(and_, (each.clobbers for each in recognizer.matches(step)), -1)
                     found |= (clobbered | usage(without_clobbers(step)).units_written) & concerned
         return found
+
+    @cached_property
+    def _reaches_slots(self) -> bool:
+        """Whether a load takes the address of a slot as it is. If not, even the allocator must compute that."""
+        word, steps = self.storage.word, self.tiles["load"].steps if "load" in self.tiles else ()
+        slot = {temp(1, word): slot_address("slot", word)}
+        return all(self.recognizer.matches(substitute(each, slot)) for each in steps if isinstance(each, Term))
 
     @property
     def unproved_tiles(self) -> list[str]:

@@ -88,6 +88,8 @@ def constant_shifts(word: int, operators: Iterable[Op]) -> Shapes:
 
 def has_definition(name: str, found: Container[str]) -> bool:
     """Whether widening can do without this tile, given those that were found."""
+    if name.startswith("f2i."):
+        return f"{name}.zero" in found
     return f"{name}.1" in found if name in SHIFTS else name.removeprefix("branch.") in _DEFINED
 
 

@@ -10,7 +10,7 @@ from functools import cached_property
 from math import inf
 from typing import NamedTuple
 
-from tiler.analysis.costs import instruction_cost, register_counts
+from tiler.analysis.costs import instruction_cost
 from tiler.rtl.graph import Branch, Goto, Procedure, Transfer
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
@@ -201,8 +201,6 @@ class Expander:
                 assert plan.result
                 self._write(plan, {plan.result: result, hole: constant}, [])
                 return result
-        if term.op == "zx" and term.args[0].op == "bit" and self._lacks_room_to_select:
-            term = apply("select", term.args[0].args[0], number(1, term.width), number(0, term.width))
         if term.op == "select" and self._is_better_branching(term):
             return self._compute_by_branching(term, bank, result)
         if cover := self._covering.value(term, bank):
@@ -231,12 +229,7 @@ class Expander:
         condition, *arms = selection.args
         tile = self.backend.tiles.get(f"select.{condition.op}")
         is_wasteful = tile is not None and not tile.is_straight and not all(arm.is_constant for arm in arms)
-        return (self.greedy and is_wasteful) or self._lacks_room_to_select or any(map(may_fault, arms))
-
-    @cached_property
-    def _lacks_room_to_select(self) -> bool:
-        """If no move may come between a comparison and its use, both arms and both operands need registers at once."""
-        return register_counts(self.backend)[INTEGER] < 4 and bool(self.backend.spill_clobbers)
+        return (self.greedy and is_wasteful) or any(map(may_fault, arms))
 
     def _compute_by_branching(self, selection: Term, bank: str, result: Term) -> Term:
         for arm in self.cursor.arms(selection, self._test):
@@ -319,7 +312,8 @@ class Expander:
     ) -> None:
         """Add a tile's steps, which absorb whichever of the held operands they can."""
         if plan.scratch & self._live & ~self.backend.conventions.always_live:
-            raise lacking(plan.tile.specification, self._live, self.procedure, self.backend)
+            circumstance = " with the registers that are free there"
+            raise lacking(plan.tile.specification, self._live, self.procedure, self.backend, circumstance)
         holes = plan.operands
         for index, (pointer, size) in enumerate(plan.tile.slots):
             holes, operands = (*holes, pointer), [*operands, self._slot(index, size)]

@@ -13,6 +13,7 @@ from tiler.rtl.terms import Op, Term, assign, mask, number, with_args
 from tiler.select.tiling.covering import FLOAT_RESULTS
 from tiler.select.widening import access, narrow, rounding, soft_floats, wide
 from tiler.select.widening.widener import Fill, Widener
+from tiler.target.shapes import has_definition
 
 _TOWARD_ZERO = number(floats.ZERO, 2)
 _DOUBLE = 64
@@ -86,9 +87,12 @@ def _in_other_mode(widener: Widener, term: Term) -> Term:
 def to_word(widener: Widener, term: Term) -> Term:
     operand, mode = term.args
     require_floats(widener, term.op, operand.width)
+    name, tiles = f"f2i.{operand.width}.{term.width}", widener.backend.tiles
+    if mode is not _TOWARD_ZERO and name not in tiles and has_definition(name, tiles):
+        return widener.word(soft_floats.to_integer(widener, term))
     if rounding.is_hardware_mode(widener, mode):
         mode = widener.covering.mode
-    elif not (mode is _TOWARD_ZERO and f"f2i.{operand.width}.{term.width}.zero" in widener.backend.tiles):
+    elif not (mode is _TOWARD_ZERO and f"{name}.zero" in tiles):
         if widener.backend.conventions.rounding:
             return _in_other_mode(widener, term)
         if mode is not _TOWARD_ZERO:

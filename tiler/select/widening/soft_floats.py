@@ -5,7 +5,7 @@ from fractions import Fraction
 from tiler.rtl import floats
 from tiler.rtl.building import build, low_bits, truth
 from tiler.rtl.operators import OPERATORS, apply
-from tiler.rtl.terms import Op, Term, mask, number
+from tiler.rtl.terms import ROUNDING_MODE, Op, Term, mask, number
 from tiler.select.widening import rounding
 from tiler.select.widening.widener import Widener
 from tiler.target.libgcc import CONVERTED_WIDTHS, operation_of, usual_routines
@@ -62,7 +62,7 @@ def to_integer(widener: Widener, term: Term) -> Term:
     if mode is _TOWARD_ZERO:
         whole = apply("f2i", x, mode, width=_converted_width(widener, "f2i", term.width))
         return low_bits(_call(widener, whole), term.width)
-    x, mode = widener.share(x), widener.share(_NEAREST if mode is widener.covering.mode else mode)
+    x, mode = widener.share(x), widener.share(ROUNDING_MODE if rounding.is_hardware_mode(widener, mode) else mode)
     truncated = widener.share(apply("f2i", x, _TOWARD_ZERO, width=term.width))
     exact = widener.covering.mode
     rest = widener.share(apply("fsub", x, apply("i2f", truncated, exact, width=x.width), exact))
