@@ -78,6 +78,8 @@ class _Machine:
             yield f"registers r : {count + high + 2} of word bits"
             yield f"operand rd, ra, rb : register {f'$r[0..{count - 1}]' if high else '$r'}"
             yield f"operand base, pd : register $r[{first}..{count - 1}], {self.stack}, {self.link}"
+        if self.classes == "nested":
+            yield "operand hd, ha : register $r"
         if self.classes == "three":
             self.others += ["$q[0]", "$q[1]"]
             yield "registers q : 2 of word bits"
@@ -132,7 +134,6 @@ class _Machine:
                 yield f'"ld{extend}{width} {text}, {{address}}" is {self._set(holder, loaded, sets)}'
             yield f'"st{width} {text}, {{address}}" is bits{width}[address] := {holder}[0..{width - 1}]'
         if self.classes == "nested":
-            yield "operand hd, ha : register $r"
             yield '"movh {hd}, {ha}" is hd := ha'
         if self.classes in ("two", "three"):
             yield '"movp {pd}, {ra}" is pd := ra'

@@ -5,6 +5,7 @@ import json
 import pytest
 
 from fuzz import machines
+from fuzz.descriptions import description
 from tests.support.command import ROOT, rtlgen
 from tests.support.running import backend, mostly_long
 from tests.test_examples import expected
@@ -18,7 +19,7 @@ def simulated(program, target, level=2):
     return result.stdout
 
 
-@pytest.mark.parametrize("seed", mostly_long(range(100), 5, 21, 26))
+@pytest.mark.parametrize("seed", mostly_long(range(100), 5, 16, 26))
 def test_a_random_machine(seed, long):
     outcome, reason = machines.verdict(seed, programs=2 if long else 1)
     assert outcome == machines.RIGHT or (long and outcome == machines.TOLD), reason
@@ -78,6 +79,12 @@ def test_build_tells_of_a_lack_that_no_tile_shows(tmp_path):
     result = rtlgen("build", tmp_path / "frugal.rtl")
     assert result.returncode == 0
     assert "frugal has its tiles, but cannot compile these:\n  a jump through a pointer: " in result.stderr
+
+
+def test_build_tells_of_a_stack_pointer_that_takes_no_constant(tmp_path):
+    (tmp_path / "indexed.rtl").write_text(description(29))
+    result = rtlgen("build", tmp_path / "indexed.rtl")
+    assert "an instruction must add a constant to $r6" in result.stderr
 
 
 def test_a_word_of_8_bits_is_refused_with_the_reason(tmp_path):

@@ -18,6 +18,7 @@ from tiler.support.diagnostics import each_in_turn, error
 from tiler.support.processes import run_process
 from tiler.support.source import read_source
 from tiler.target.backend import Backend
+from tiler.target.libgcc import float_routines
 
 FOREIGN_SUFFIXES = (".c", ".s", ".o", ".a")
 SUFFIXES = SOURCE_SUFFIXES + FOREIGN_SUFFIXES
@@ -30,6 +31,7 @@ Linkable = Path | str
 """A file that the toolchain can read, or assembly text."""
 
 _RUNTIME_PREFIX = "Cmm_"
+_SOFT_FLOAT = Path(__file__).with_name("soft_float.c")
 
 
 def link(compilation: Compilation, inputs: Sequence[Input], executable: Path, folder: Path) -> None:
@@ -49,6 +51,7 @@ def compile_inputs(compilation: Compilation, inputs: Sequence[Input]) -> list[Li
 
 def link_compiled(backend: Backend, parts: Sequence[Linkable], executable: Path, options: Sequence[str] = ()) -> None:
     """Intermediate files go beside the executable. The options follow the files, where a linker needs libraries."""
+    parts = _with_float_routines(backend, parts, executable.parent)
     files = [word for index, part in enumerate(parts) for word in _naming(part, executable.with_name(f"{index}.s"))]
     libraries = backend.conventions.toolchain.libraries
     run_driver(backend, executable, ["-O2", *files, *options, "-I", str(runtime.FOLDER), *libraries])
@@ -56,7 +59,9 @@ def link_compiled(backend: Backend, parts: Sequence[Linkable], executable: Path,
 
 def assemble(backend: Backend, assembly: str, output: Path) -> None:
     """Make an object file. Intermediate files go beside it."""
-    run_driver(backend, output, ["-c", *_naming(assembly, output.with_suffix(".s"))])
+    unit, *routines = _with_float_routines(backend, [assembly], output.parent)
+    options = ["-r", "-nostdlib", "-O2", *map(str, routines)] if routines else ["-c"]
+    run_driver(backend, output, [*options, *_naming(unit, output.with_suffix(".s"))])
 
 
 def opened(source: Input) -> Input:
@@ -79,6 +84,29 @@ def launcher(backend: Backend) -> list[str]:
 
 def is_native(backend: Backend) -> bool:
     return sys.platform == "linux" and os.uname().machine in backend.conventions.toolchain.native_on
+
+
+def _with_float_routines(backend: Backend, parts: Sequence[Linkable], folder: Path) -> Sequence[Linkable]:
+    """A toolchain for a machine with an FPU has no routines for one without, or has some that use the FPU."""
+    conventions = backend.conventions
+    if conventions.float_widths:
+        return parts
+    names = {each.symbol for each in float_routines(backend.storage.word)} - {e.symbol for e in conventions.library}
+
+    def redirected(assembly: str) -> str:
+        imported = names.intersection(re.findall(r"\w+", assembly)).difference(re.findall(r"(?m)^(\w+):", assembly))
+        return "".join(f"\t.set {name}, rtlgen_{name}\n" for name in sorted(imported)) + assembly
+
+    changed = [redirected(each) if isinstance(each, str) else each for each in parts]
+    return parts if changed == list(parts) or _has_soft_floats(backend, folder) else [*changed, _SOFT_FLOAT]
+
+
+def _has_soft_floats(backend: Backend, folder: Path) -> bool:
+    """Whether the toolchain's own C calls libgcc for a sum of doubles."""
+    source, assembly = folder / "sum-of-doubles.c", folder / "sum-of-doubles.s"
+    source.write_text("double sum(double x, double y) { return x + y; }\n")
+    run_driver(backend, assembly, ["-S", str(source)])
+    return b"__adddf3" in assembly.read_bytes()
 
 
 def _naming(part: Linkable, spare: Path) -> list[str]:

@@ -5,17 +5,18 @@ such a register is live form a *bundle*. Each temporary in it gets a stand-in, w
 bundle and is never spilled. Coalescing removes most of those copies.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import groupby
 
 from tiler.analysis.effects import exit_rtl, is_marker, with_exit_rtl
 from tiler.analysis.liveness import exit_usage, liveness, units_after_each, units_before
 from tiler.rtl.graph import Block, Branch, Goto, Procedure
 from tiler.rtl.renaming import with_results_renamed
-from tiler.rtl.terms import Term, assign, substitute_reads
+from tiler.rtl.terms import INTEGER, Term, assign, substitute_reads
 from tiler.rtl.usage import usage
 from tiler.select.tiling.expander import Expander
 from tiler.target.backend import Backend
+from tiler.target.conventions import units
 
 Copies = list[tuple[Term, Term]]
 
@@ -34,6 +35,7 @@ class Bundler:
     def _rewrite(self, block: Block) -> list[Block]:
         """Gives the blocks to put after this one."""
         fragile, always, units_out = self._backend.spill_clobbers, self._live.always, self._live.units_out[block.label]
+        block.body = list(self._in_short_bundles(block, units_out))
         last = exit_rtl(block.exit, self._backend.storage.word)
         code = [*block.body, last] if last else list(block.body)
         uses = [*map(usage, block.body), exit_usage(block.exit)]
@@ -62,6 +64,19 @@ class Bundler:
         block.body = code
         bridges = (self._bridge(block, target, on_edges) for target in dict.fromkeys(block.exit.successors()[::-1]))
         return [each for each in bridges if each]
+
+    def _in_short_bundles(self, block: Block, units_out: int) -> Iterator[Term]:
+        """An accumulator is put aside and fetched again before the stand-ins leave no register to reload with."""
+        registers, always = self._backend.conventions.allocatable[INTEGER], self._live.always
+        accumulators, held = {units(each): each for each in registers}, 0
+        for rtl, after in zip(block.body, units_after_each(block, units_out, always)):
+            live, read = units_before(usage(rtl), after, always), len(usage(rtl).temps_read)
+            fragile = live & self._backend.spill_clobbers
+            if held and held + read > len(registers) - 2 and (accumulator := accumulators.get(fragile)):
+                aside, held = self._procedure.new_temp(accumulator.width), 0
+                yield from self._copies([(aside, accumulator), (accumulator, aside)], live & ~fragile)
+            held = held + read if fragile else 0
+            yield rtl
 
     def _isolate(
         self, code: list[Term], needed: set[Term], can_precede: bool, can_follow: bool, takes_exit: bool

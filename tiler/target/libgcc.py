@@ -26,10 +26,14 @@ CONVERTED_WIDTHS = (32, 64)
 
 @cache
 def usual_routines(word: int) -> tuple[Routine, ...]:
-    """Those for floats round to nearest."""
     x, y = variable("x", word), variable("y", word)
     integers = (Routine(f"__{stem}{_INTEGER_MODES[word]}3", apply(op, x, y)) for op, stem in _INTEGER_STEMS.items())
-    return (*integers, *(each for width in _FLOAT_MODES for each in _float_routines(width, word)))
+    return (*integers, *float_routines(word))
+
+
+def float_routines(word: int) -> list[Routine]:
+    """They round to nearest."""
+    return [each for width in _FLOAT_MODES for each in _float_routines(width, word)]
 
 
 def _float_routines(width: int, word: int) -> Iterator[Routine]:
