@@ -81,10 +81,13 @@ def test_build_tells_of_a_lack_that_no_tile_shows(tmp_path):
     assert "frugal has its tiles, but cannot compile these:\n  a jump through a pointer: " in result.stderr
 
 
-def test_build_tells_of_a_stack_pointer_that_takes_no_constant(tmp_path):
-    (tmp_path / "indexed.rtl").write_text(description(29))
-    result = rtlgen("build", tmp_path / "indexed.rtl")
-    assert "an instruction must add a constant to $r6" in result.stderr
+_LACKS = [(29, "an instruction must add a constant to $r6"), (74, "nearly every program needs jump;")]
+
+
+@pytest.mark.parametrize(("seed", "warning"), mostly_long(_LACKS, _LACKS[0]))
+def test_build_tells_a_random_machine_what_it_lacks(seed, warning, tmp_path):
+    (tmp_path / "random.rtl").write_text(description(seed))
+    assert warning in rtlgen("build", tmp_path / "random.rtl").stderr
 
 
 def test_a_word_of_8_bits_is_refused_with_the_reason(tmp_path):

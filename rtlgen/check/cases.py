@@ -192,7 +192,9 @@ class CaseMaker:
         return chosen
 
     def _label(self, operand: ConstantOperand, case: Case) -> tuple[str, Term]:
-        step = self._machine.conventions.code_alignment if self._machine.conventions else 1
+        used, conventions = usage(parallel(case.constructors[0].effects)), self._machine.conventions
+        # An instruction that only takes an address may be given that of any byte of data.
+        step = conventions.code_alignment if conventions and (used.jumps or used.loads or used.stores) else 1
         width = operand.term.width
         farthest = (min(operand.reach or _FARTHEST_JUMP, 1 << (width - 1)) - 1) // step
         edges = (farthest, -farthest, 0)

@@ -138,6 +138,9 @@ class Planner:
         filled = self._filled[key]
         if filled is None:
             return None
+        is_jump = entry.destination.op == "pc" and not entry.companions
+        if is_jump and entry.value.op == "temp" and bindings[entry.value].op == "parameter":
+            return None  # A jump to a label is one instruction, since no register is kept free for it.
         inputs = []
         for name, term in bindings.items():
             if name.op != "parameter":

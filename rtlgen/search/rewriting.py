@@ -136,8 +136,8 @@ class Rewriter:
             return  # A move from its own bank serves better.
         slots = ((cell.args[0], cell.width // 8),)
         holders = [each for each in (self._holder(cell.width, False), self._holder(cell.width, True)) if each]
-        if cell.width < self._word and (entry.value if stores else entry.destination).op == "register":
-            holders.append(fresh(temp(0, self._word)))  # A narrow control register travels in the low bits of a word.
+        if cell.width < self._word and (entry.value if stores else entry.destination).op in ("register", "temp"):
+            holders.append(fresh(temp(0, self._word)))  # A narrow register travels in the low bits of a word.
         for holder in holders:
             if stores:
                 fetched, value = (simplify(apply("zx", each, width=holder.width)) for each in (cell, entry.value))

@@ -32,7 +32,7 @@ def finish(draft: Entry, recognizer: Recognizer) -> Entry | None:
     kept = [step for step, result in zip(steps, completed) if result]
     if is_move(draft.rtl) and any(_is_tied(step, recognizer) for step in kept):
         return None  # A two-address instruction needs a move first, so it cannot be one.
-    if _needs_too_many_registers(kept, recognizer.conventions):
+    if _needs_too_many_registers(kept, {address for address, _ in draft.slots}, recognizer.conventions):
         return None
     entry = replace(draft, steps=tuple(kept), cost=sum(result[1] for result in completed if result))
     literals = tuple(each for each in draft.literals if each[0] in entry.private_names)
@@ -44,15 +44,18 @@ def _is_tied(step: Step, recognizer: Recognizer) -> bool:
     return isinstance(step, Term) and all(each.ties for each in recognizer.matches(step))
 
 
-def _needs_too_many_registers(steps: list[Step], conventions: Conventions) -> bool:
-    """Spill code may destroy the flags, so whatever is read while they are live must be loaded before they are set."""
+def _needs_too_many_registers(steps: list[Step], slots: set[Term], conventions: Conventions) -> bool:
+    """Spill code may destroy the flags, so whatever is read while they are live must be loaded before they are set.
+
+    Elsewhere the address of a slot needs no register of its own, since frame layout can borrow one.
+    """
     registers = conventions.allocatable[INTEGER]
     if len(registers) >= _ENOUGH_REGISTERS:
         return False
     live, held = 0, set[Term]()
     for used in (usage(step) for step in reversed(steps) if isinstance(step, Term)):
-        held = held.difference(used.temps_written) if live & units(*conventions.scratch) else set()
-        held.update(each for each in used.temps_read if each.bank == INTEGER)
+        read = {each for each in used.temps_read if each.bank == INTEGER}
+        held = held.difference(used.temps_written) | read if live & units(*conventions.scratch) else read - slots
         live = live & ~used.units_written | used.units_read
         if len(held) > sum(not units(each) & live for each in registers):
             return True

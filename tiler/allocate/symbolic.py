@@ -71,7 +71,7 @@ class Machine:
         op, numbering = term.op, self._numbering
         if op in ("temp", "register"):
             return self.values.get(term, self._unknown)
-        if term.is_constant or not term.args:
+        if not term.args:
             return numbering.number(term, (), term)
         if op == "select" and term.args[0].op == "not":  # The allocator may swap the arms.
             return self.value(with_args(term, (term.args[0].args[0], term.args[2], term.args[1])))

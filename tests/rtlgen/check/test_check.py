@@ -215,3 +215,9 @@ def test_missing_extra_gets_the_install_command(check, monkeypatch):
     status, _, err = check(ADD)
     assert status == 1
     assert "pip install 'rtlgen[check]'" in err
+
+
+def test_an_address_is_tried_at_odd_labels(check):
+    adr, before = '"adr {rd}, {target}" is rd := target', "operand target : label within 240\n"
+    assert check(adr, before=before)[0] == 0
+    assert check(f"{adr} & ~1", before=before)[0] == 1
