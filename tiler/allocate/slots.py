@@ -12,7 +12,7 @@ from tiler.optimize.coalescing import coalesce
 from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.terms import Term, leaves
 from tiler.rtl.usage import usage
-from tiler.select.tiling.expander import is_frame_address
+from tiler.select.tiling.writer import is_frame_address
 from tiler.target.frame_operands import unknowns
 
 _MOST_FOLLOWED = 1000

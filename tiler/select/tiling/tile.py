@@ -11,7 +11,8 @@ from tiler.rtl.constants import split_address
 from tiler.rtl.graph import Branch, ComputedGoto, Invocation, Passing, Procedure, Value
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import FLOAT, INTEGER, Term
-from tiler.select.tiling.expander import Expander, is_frame_address
+from tiler.select.tiling.expander import Expander
+from tiler.select.tiling.writer import is_frame_address
 from tiler.target.backend import Backend
 
 _LOOKAHEAD = 4
