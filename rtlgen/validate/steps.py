@@ -16,7 +16,7 @@ from rtlgen.validate.expansion import (
 )
 from rtlgen.validate.failures import EscapeError, NotModelledError, UnprovedError
 from rtlgen.validate.history import EMIT, Snapshot
-from rtlgen.validate.instructions import as_described
+from rtlgen.validate.instructions import as_described, without_delays
 from rtlgen.validate.simulation.hints import LoopHint
 from rtlgen.validate.simulation.product import Effort, Product
 from rtlgen.validate.simulation.transfers import Contract, Transfers
@@ -90,8 +90,6 @@ class Validator:
         if self._is_never_defined:
             return
         is_placed = after.stage >= Stage.PLACED
-        if any(rtl.args for block in after.procedure.blocks.values() for rtl in block.delayed):
-            raise NotModelledError("instructions in delay slots")
         if after.name == EMIT:
             after = after._replace(procedure=as_described(after.procedure, self._backend))
         if is_placed == (before.stage >= Stage.PLACED) and meaning_of(before.procedure) == meaning_of(after.procedure):
@@ -121,7 +119,7 @@ class Validator:
 
     def _graphs(self, before: Snapshot, after: Snapshot) -> tuple[Graph, Graph]:
         backend, surroundings = self._backend, self._surroundings
-        old, new = before.procedure.copy(), after.procedure.copy()
+        old, new = without_delays(before.procedure), without_delays(after.procedure)
         if after.stage < Stage.PLACED:
             if after.name == "inline":
                 expand_inlined(old, new, surroundings.callees, backend.storage.word)
