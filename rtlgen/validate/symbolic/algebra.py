@@ -370,4 +370,7 @@ def select(condition: Formula, x: Formula, y: Formula) -> Formula:
         return zero_extend(bit, x.width) if x.value + y.value == 1 else fill(bit, x.width)
     if x.width == 1 and "number" in (x.op, y.op):
         return disjoin(conjoin(condition, x), conjoin(invert(condition), y))
+    for significant, extend in ((unsigned_width, zero_extend), (signed_width, sign_extend)):
+        if (narrow := max(significant(x), significant(y))) < x.width:
+            return extend(select(condition, extract(x, 0, narrow), extract(y, 0, narrow)), x.width)
     return node("select", x.width, (condition, x, y))
