@@ -6,10 +6,13 @@ from dataclasses import replace
 from rtlgen.validate.failures import NotModelledError, UnprovedError
 from rtlgen.validate.simulation.signatures import OnStack, Packer
 from tiler.abi.passing import continuation_layout
+from tiler.abi.tls import from_literal, thread_storage
+from tiler.abi.variadic import VariadicArguments
 from tiler.rtl.graph import (
     Block,
     Branch,
     Builtin,
+    C,
     Call,
     ComputedGoto,
     CutTo,
@@ -27,6 +30,7 @@ from tiler.rtl.terms import (
     Term,
     assign,
     effect,
+    frame,
     late,
     leaves,
     memory,
@@ -125,6 +129,9 @@ def expand_for_lowering(procedure: Procedure, lowered: Procedure, backend: Backe
 
     for block in list(procedure.blocks.values()):
         match block.exit:
+            case Builtin(operation="thread_local") as builtin:
+                procedure.literals |= lowered.literals
+                _expand_thread_local(procedure, block, builtin, backend)
             case Builtin() as builtin:
                 _expand_builtin(procedure, block, builtin)
             case Call() as call:
@@ -146,8 +153,48 @@ def _expand_builtin(procedure: Procedure, block: Block, builtin: Builtin) -> Non
     else:
         access = assign(place, apply("lobits", builtin.arguments[1].term, width=builtin.width))
     following.parameters = ()
-    middle = _add(procedure, [access], replace(builtin, arguments=(), operation="barrier"))
+    _between_barriers(procedure, block, builtin, [access])
+
+
+def _between_barriers(procedure: Procedure, block: Block, builtin: Builtin, body: list[Term]) -> None:
+    middle = _add(procedure, body, replace(builtin, arguments=(), operation="barrier"))
     block.exit = replace(builtin, arguments=(), operation="barrier", width=0, returns_to=middle)
+
+
+def _expand_thread_local(procedure: Procedure, block: Block, builtin: Builtin, backend: Backend) -> None:
+    """The thread pointer plus an offset, which comes from a literal, from the description's `load`, or from both."""
+    storage, following = thread_storage(procedure, backend), procedure.blocks[builtin.returns_to or ""]
+    operands = [Value(from_literal(procedure, storage, builtin.callee))] if storage.literal else []
+    offset = Value(procedure.new_temp(backend.storage.word)) if storage.register else operands[0]
+    following.body.insert(0, assign(following.parameters[0].term, apply("add", storage.pointer, offset.term)))
+    following.parameters = (offset,) if storage.register else ()
+    block.exit = replace(builtin, arguments=tuple(operands)) if storage.register else Goto(following.label)
+
+
+def expand_variadic(procedure: Procedure, lowered: Procedure, backend: Backend) -> int | None:
+    """Gives the offset from `frame` of the arguments that `va_start` exposes. `lowered` only names the save area."""
+    sites = [(each, each.exit) for each in procedure.blocks.values() if isinstance(each.exit, Builtin)]
+    sites = [each for each in sites if each[1].operation in ("va_start", "va_copy")]
+    if not sites:
+        return None
+    variadic, word, entry = VariadicArguments(procedure, backend), backend.storage.word, procedure.entry
+    start = backend.conventions.linkage_area + variadic.rest.stack_offset
+    is_started = any(builtin.operation == "va_start" for _, builtin in sites)
+    if variadic.calling.list_fields and is_started:
+        name = next((each for each in lowered.slots if each not in procedure.slots), "")
+        procedure.slots[name], variadic.area = variadic.area_slot, slot_address(name, word)
+    else:
+        start -= len(variadic.rest.integers) * word // 8
+        variadic.area, variadic.stack = _plus(variadic.stack, -variadic.area_slot.size), _plus(frame(word), start)
+    for block, builtin in sites:
+        write = variadic.start if builtin.operation == "va_start" else variadic.copy
+        _between_barriers(procedure, block, builtin, list(write(*(each.term for each in builtin.arguments))))
+    if not is_started:
+        return None
+    rest = _add(procedure, entry.body, entry.exit)
+    entry.body = [assign(*each) for each in variadic.homes()]
+    entry.exit = Builtin((), number(0, word), C, rest, operation="barrier")
+    return start
 
 
 def _handed(values: Sequence[Value], parameters: Sequence[Value]) -> Term | None:

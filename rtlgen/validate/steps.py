@@ -13,13 +13,15 @@ from rtlgen.validate.expansion import (
     expand_last_calls,
     expand_routines,
     expand_tables,
+    expand_variadic,
 )
 from rtlgen.validate.failures import EscapeError, NotModelledError, UnprovedError
 from rtlgen.validate.history import EMIT, Snapshot
 from rtlgen.validate.instructions import as_described, without_delays
+from rtlgen.validate.simulation.contracts import Contract
 from rtlgen.validate.simulation.hints import LoopHint
 from rtlgen.validate.simulation.product import Effort, Product
-from rtlgen.validate.simulation.transfers import Contract, Transfers
+from rtlgen.validate.simulation.transfers import Transfers
 from rtlgen.validate.symbolic.addresses import Addresses, Label
 from rtlgen.validate.symbolic.formulas import forget
 from rtlgen.validate.symbolic.machine import Machine, Registers
@@ -81,6 +83,7 @@ class Validator:
         self._public = set(source.continuations.values())
         if source.may_be_walked:
             self._public.update(each.name for each in leaves(parallel(source.stack_labels), "late"))
+        self._unnamed: int | None = None
         self._is_never_defined = False
         self._hints: dict[str, LoopHint] = {}
         self._last: tuple[Procedure, Graph] | None = None
@@ -129,6 +132,7 @@ class Validator:
             for each in (old, new):
                 expand_routines(each, backend, self._named)
         elif before.stage < Stage.PLACED:
+            self._unnamed = expand_variadic(old, new, backend)
             expand_for_lowering(old, new, backend)
         last = self._last
         graphs = (
@@ -143,7 +147,7 @@ class Validator:
         backend, surroundings = self._backend, self._surroundings
         sizes = surroundings.variables
         variables = {name: sizes[name] for name in symbols_of(old.procedure) if name in sizes} if sizes else {}
-        addresses = Addresses(backend.storage.word, surroundings.labels, variables, self._public)
+        addresses = Addresses(backend.storage.word, surroundings.labels, variables, self._public, self._unnamed)
         addresses.add_slots(old.procedure, new.procedure, backend.conventions.stack_alignment)
         prover = Prover(self._solver)
         prover.is_patient = is_patient

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from tiler.abi.passing import Mover, passed, plus
 from tiler.abi.placement import Passed, Place, place, round_up, variable_part
 from tiler.rtl.building import build
-from tiler.rtl.graph import C, Procedure
+from tiler.rtl.graph import C, Procedure, Slot
 from tiler.rtl.terms import Term, assign, frame, memory, number, slot_address
 from tiler.support.diagnostics import InputError, error
 from tiler.target.backend import Backend
@@ -35,11 +35,18 @@ class VariadicArguments:
                 raise self._needs_fields()
             code, self.stack = mover.extend_arguments(integers, self.stack, live)
             return code
-        places = self._places()
+        self.area = slot_address(self.procedure.new_slot(*self.area_slot), self.word)
+        return [step for home, register in self.homes() for step in mover.copy(home, register, live)]
+
+    @property
+    def area_slot(self) -> Slot:
         size = len(self.all.integers) * self.word // 8 + len(self.all.floats) * self.calling.list_float_size
-        self.area = slot_address(self.procedure.new_slot(size, self.backend.conventions.stack_alignment), self.word)
-        homes = ((memory(plus(self.area, places[each]), each.width), each) for each in (*integers, *floats))
-        return [step for home, register in homes for step in mover.copy(home, register, live)]
+        return Slot(size, self.backend.conventions.stack_alignment)
+
+    def homes(self) -> list[tuple[Term, Term]]:
+        """Each place in `area`, with the register that is saved there."""
+        places, saved = self._places(), (*self.rest.integers, *self.rest.floats)
+        return [(memory(plus(self.area, places[each]), each.width), each) for each in saved]
 
     def start(self, address: Term) -> Iterator[Term]:
         values, size = {"stack": self.stack, "registers": self.area}, self.word // 8

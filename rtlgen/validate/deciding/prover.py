@@ -23,8 +23,8 @@ _MOST_SLICED = 30
 _MOST_FACTS = 20
 _MOST_QUESTIONS, _MOST_UNDECIDED = 4000, 60
 _UNORDERED = COMMUTATIVE | {"product", "feq"}
-_TRANSPARENT = ("concat", "slice", "fill", "not")
-"""Operators that cost the solver nothing, and so are never hidden from it."""
+_TRANSPARENT = ("concat", "slice", "fill", "not", "feq", "flt")
+"""Operators that cost the solver little, and so are never hidden from it."""
 
 
 class Context:

@@ -195,7 +195,8 @@ class Product:
         cuts, known = self._cuts, claim.basis.given(*claim.assumed, *claim.facts.values())
         for _ in range(_MOST_SKIPS):
             old, new = self._run(pair, claim, cuts, known)
-            context = Context(known, [implies(*each) for each in old.requirements], old.accesses)
+            facts = [*(implies(*each) for each in old.requirements), *self._new.machine.lemmas]
+            context = Context(known, facts, old.accesses)
             if FALSE in context.facts:
                 return
             matches, strays = self._match(context, old, new)

@@ -13,7 +13,7 @@ from rtlgen.validate.symbolic.formulas import Formula, unset
 from rtlgen.validate.symbolic.machine import part_of, settled
 from tiler.abi.passing import grouped, is_block
 from tiler.abi.placement import Placement
-from tiler.rtl.graph import STACKED, UNEXTENDED, Value
+from tiler.rtl.graph import STACKED, UNEXTENDED, Call, Passing, TailCall, Value
 from tiler.rtl.terms import INTEGER, Term, temp
 from tiler.target.backend import Backend
 
@@ -29,7 +29,7 @@ Spot = Term | OnStack
 
 class Signature(NamedTuple):
     kind: str
-    """call, return, jump, cut, barrier, or volatile for the barrier that follows such an access."""
+    """call, return, jump, cut, barrier, fence, thread_local, or volatile for the barrier after such an access."""
     arguments: tuple[Spot, ...] = ()
     results: tuple[Spot, ...] = ()
     preserved: int = -1
@@ -40,6 +40,8 @@ class Signature(NamedTuple):
     """The bytes above the stack pointer that a callee may change."""
     landings: tuple[tuple[str, str], ...] = ()
     """Each block that a cut may reach, with the slot of its continuation."""
+    variable: Term | None = None
+    """The thread-local one whose offset it gives."""
 
 
 class Packer:
@@ -68,6 +70,11 @@ class Packer:
                 parts = [Value(word, kind, word if width > self._word else None)] * max(1, width // self._word // 2)
             found += (parts[0]._replace(aggregate=value.aggregate), *parts[1:])
         return found
+
+    def fixed(self, leaving: Passing) -> int | None:
+        """How many shapes come before the variable part, if it is a variadic call."""
+        fixed = leaving.fixed_arguments if isinstance(leaving, Call | TailCall) else None
+        return None if fixed is None else len(self.shapes(leaving.arguments[:fixed]))
 
     def packed(self, values: Sequence[Value], operands: Iterator[Formula]) -> list[Formula]:
         """One for each shape. `operands` has the value of each term."""

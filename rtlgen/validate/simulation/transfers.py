@@ -5,50 +5,33 @@ new variables that they share.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 from rtlgen.validate.deciding.prover import Context, Prover
 from rtlgen.validate.failures import NotModelledError, UnprovedError
+from rtlgen.validate.simulation.contracts import Contract, Drafter
 from rtlgen.validate.simulation.signatures import OnStack, Packer, Part, Signature, Spot
 from rtlgen.validate.symbolic.algebra import extract, insert, plus
-from rtlgen.validate.symbolic.formulas import MEMORY, Formula, fresh, number, unset
+from rtlgen.validate.symbolic.formulas import MEMORY, Formula, fresh, unset
 from rtlgen.validate.symbolic.machine import EPOCH, NEXT, PC, PUBLIC, Machine, State, part_of
 from rtlgen.validate.symbolic.memory import locate, split
 from rtlgen.validate.symbolic.regions import Side, Stop
 from tiler.abi.passing import continuation_register
-from tiler.abi.protocol import Protocol
 from tiler.rtl.graph import (
     Builtin,
-    C,
-    Call,
     ComputedGoto,
-    CutTo,
     Exit,
     Invocation,
     Passing,
     Procedure,
-    Return,
     TailCall,
     Transfer,
     Value,
 )
-from tiler.rtl.terms import FLOAT, Term, mask, temp
+from tiler.rtl.terms import Term
 from tiler.target.backend import Backend
 from tiler.target.conventions import units
-
-
-@dataclass
-class Contract:
-    """What the conventions ask of a procedure. It is known from call lowering on."""
-
-    formals: tuple[Spot, ...]
-    popped: int
-    preserved: int
-    ceiling: int
-    """How many bytes above `frame` are the procedure's to change."""
-    exits: dict[str, Signature] = field(default_factory=dict)
-    """By the label of the block."""
 
 
 class Resumption(NamedTuple):
@@ -69,6 +52,7 @@ class Transfers:
         self._stack = self._conventions.register_stack
         self._given, self._is_placed = contract, is_placed
         self.contract = replace(contract, exits={}) if contract else None
+        self._drafter: Drafter | None = None
         self._owed: dict[Term, Formula] = {}
         self._return_address, self._stack_depth = (
             fresh(self._word),
@@ -140,10 +124,7 @@ class Transfers:
             self._set_stack(side.machine, plus(self._addresses.frame, -self._pushed), 0)
         self._renew()
         if self._given:
-            for spot in self._given.formals:
-                value = fresh(spot.width)
-                for machine in self._machines:
-                    self._set(machine, spot, self._addresses.frame, value)
+            self._share(self._given.formals)
         elif self._is_placed:
             self._enter_by_convention(old)
         else:
@@ -153,15 +134,17 @@ class Transfers:
         return self._resumption(old.entry.label, new.entry.label)
 
     def _enter_by_convention(self, procedure: Procedure) -> None:
-        own = Protocol.to_enter(self._backend, procedure.convention, procedure.name)
-        shapes, linkage = self._packer.shapes(procedure.entry.parameters), self._conventions.linkage_area
-        placement = own.arguments(shapes, len(shapes) if procedure.is_variadic else None)
-        parts, packed = self._packer.spots(shapes, placement, linkage, False), self._arbitrary(shapes)
+        drafter = self._drafter = Drafter(procedure, self._backend)
+        self.contract, packed = drafter.contract, self._arbitrary(self._packer.shapes(procedure.entry.parameters))
         self._receive(self._old.machine, procedure.entry.parameters, packed)
-        self._take(parts, packed, self._addresses.frame)
-        preserved, popped = own.preserved | Protocol(self._backend, C).preserved, own.popped(placement)
-        ceiling = linkage + max(placement.stack_size, popped)
-        self.contract = Contract(tuple(each.spot for each in parts), popped, preserved, ceiling)
+        self._take(drafter.formals, packed, self._addresses.frame)
+        self._share(drafter.unnamed)
+
+    def _share(self, formals: Sequence[Spot]) -> None:
+        for spot in formals:
+            value = fresh(spot.width)
+            for machine in self._machines:
+                self._set(machine, spot, self._addresses.frame, value)
 
     def _owe(self, contract: Contract) -> None:
         every = (each for calling in self._conventions.calling.values() for each in calling.preserved)
@@ -223,13 +206,9 @@ class Transfers:
         callee = [next(operands)] if isinstance(leaving, Invocation) else []
         return callee, self._packer.packed(leaving.arguments, operands)
 
-    def _fixed(self, leaving: Passing) -> int | None:
-        fixed = leaving.fixed_arguments if isinstance(leaving, Call | TailCall) else None
-        return None if fixed is None else len(self._packer.shapes(leaving.arguments[:fixed]))
-
     def _outline(self, leaving: Passing) -> list[object]:
         found = [getattr(leaving, each, None) for each in _FACETS] + [len(getattr(leaving, "also_returns_to", ()))]
-        return [type(leaving), self._packer.shapes(leaving.arguments), self._fixed(leaving), *found]
+        return [type(leaving), self._packer.shapes(leaving.arguments), self._packer.fixed(leaving), *found]
 
     def _before_lowering(
         self, context: Context, old: Stop, ours: Passing, new: Stop, theirs: Passing
@@ -253,7 +232,8 @@ class Transfers:
         if isinstance(ours, TailCall) and theirs.call:
             raise NotModelledError("a jump that becomes a call and a return")
         callee, packed = self._operands(old, ours)
-        signature, expected, ways = self._signature(ours, packed)
+        assert self._drafter
+        signature, expected, ways = self._drafter.terms(ours, packed)
         self._depart(context, signature, new, theirs, callee, expected)
         for label, which, parts in ways:
             self._restore((old.state, new.state))
@@ -267,64 +247,6 @@ class Transfers:
             self._take(parts, [*which, *results], base)
             yield self._resumption(label, _return_label(theirs))
         yield from self._landings(signature, old, new, self._machines[1:])
-
-    def _signature(
-        self, leaving: Passing, packed: list[Formula]
-    ) -> tuple[Signature, list[Formula], list[tuple[str, list[Formula], list[Part]]]]:
-        """Also what its arguments must be, and each way back: its block, its number if any, and its results."""
-        assert self.contract
-        packer, linkage, own = self._packer, self._conventions.linkage_area, self.contract.popped
-        shapes, index = packer.shapes(leaving.arguments), [Value(temp(0, self._word))]
-        continuations = self._old.graph.procedure.continuations
-        cuts = (*getattr(leaving, "unwinds_to", ()), *getattr(leaving, "cuts_to", ()))
-        landings = tuple((each, continuations[each]) for each in dict.fromkeys(cuts))
-        if isinstance(leaving, CutTo):
-            return Signature("cut", (continuation_register(self._backend),), landings=landings), packed, []
-        if isinstance(leaving, Builtin):
-            assert leaving.returns_to
-            return Signature("volatile" if leaving.width else leaving.operation), [], [(leaving.returns_to, [], [])]
-        if isinstance(leaving, Return):
-            if leaving.alternates:
-                shapes, packed = index + shapes, [number(leaving.index, self._word), *packed]
-            placement = Protocol(self._backend, leaving.convention).results(
-                shapes, self._old.graph.procedure.is_variadic
-            )
-            parts = packer.spots(shapes, placement, own + linkage, True)
-            self.contract.ceiling = max(self.contract.ceiling, own + linkage + placement.stack_size)
-            return Signature("return", tuple(each.spot for each in parts), popped=own), _of(parts, packed), []
-
-        assert isinstance(leaving, Call | TailCall)
-        protocol, fixed = (
-            Protocol.to_enter(self._backend, leaving.convention, leaving.callee.name),
-            self._fixed(leaving),
-        )
-        placement = protocol.arguments(shapes, fixed)
-        popped = protocol.popped(placement)
-        parts = packer.spots(shapes, placement, linkage + (own - popped) * isinstance(leaving, TailCall), True)
-        spots, expected = [each.spot for each in parts], _of(parts, packed)
-        if fixed is not None and (count := protocol.calling.float_count):
-            floats = sum(isinstance(each, Term) and self._conventions.bank_of(each) == FLOAT for each in spots)
-            spots.append(count)
-            expected.append(number(min(floats, mask(count.width)), count.width))
-        if isinstance(leaving, TailCall):
-            if self.contract.preserved & ~protocol.preserved:
-                raise NotModelledError("a jump to a procedure that preserves fewer registers")
-            return Signature("jump", tuple(spots), popped=own - popped), expected, []
-
-        ways, room = [], max(placement.stack_size, popped)
-        for way, label in enumerate((*leaving.also_returns_to, leaving.returns_to)):
-            if label is not None:
-                which = [number(way, self._word)] if leaving.also_returns_to else []
-                shapes = index * len(which) + packer.shapes(self._old.graph.blocks[label].parameters)
-                results = Protocol(self._backend, leaving.convention).results(shapes, fixed is not None)
-                ways.append((label, which, packer.spots(shapes, results, popped + linkage, False)))
-                room = max(room, popped + results.stack_size)
-        returned = tuple(dict.fromkeys(part.spot for _, _, each in ways for part in each))
-        return (
-            Signature("call", tuple(spots), returned, protocol.preserved, popped, linkage + room, landings),
-            expected,
-            ways,
-        )
 
     def _after_lowering(
         self, context: Context, signature: Signature, old: Stop, ours: Transfer, new: Stop, theirs: Transfer
@@ -362,16 +284,18 @@ class Transfers:
         """Check the new side's instruction, which has been executed."""
         assert self.contract
         machine, kind, frame = self._new.machine, signature.kind, self._addresses.frame
-        operation = leaving.call.operation if isinstance(leaving.call, Builtin) else None
-        if self.contract.exits.setdefault(stop.label, signature) != signature or operation not in _BARRIERS.get(
-            kind, (None,)
+        builtin = leaving.call if isinstance(leaving.call, Builtin) else None
+        if (
+            self.contract.exits.setdefault(stop.label, signature) != signature
+            or (builtin and builtin.operation) not in _BARRIERS.get(kind, (None,))
+            or (builtin and signature.variable not in (None, builtin.callee))
         ):
             raise UnprovedError("the two sides leave in different ways")
-        if operation:
-            return
         base, link = self._base(machine, signature), self._conventions.return_address
-        self._same(context, target, [stop.state[PC]] * len(target), _HANDED[0])
         self._same(context, arguments, [self._get(machine, each, base) for each in signature.arguments], _HANDED[1])
+        if builtin:
+            return
+        self._same(context, target, [stop.state[PC]] * len(target), _HANDED[0])
         if self._stack:
             depth = plus(self._stack_depth, -self._floats(signature.arguments))
             self._same(context, [depth], [machine.read(self._stack.pointer)], "the depth of the register stack")
@@ -384,7 +308,7 @@ class Transfers:
             offset = split(base)[1]
             if offset % self._conventions.stack_alignment:
                 raise UnprovedError("the stack is not aligned at a call")
-            if any(start < offset + signature.room for start, _ in (*self._addresses.exposed, (0, 0))):
+            if self._addresses.lowest_exposed < offset + signature.room:
                 raise UnprovedError("a callee may overwrite the frame")
             return
         top = signature.popped - self._pushed * (kind == "jump")
@@ -424,12 +348,13 @@ _FACETS = (
 )  # fmt: skip
 """The fields of exits that no pass before call lowering may change."""
 _HANDED = ("the target of a call or jump", "an argument or result")
-_BARRIERS = {"barrier": ("barrier", "load", "store"), "fence": ("fence",), "volatile": ("load", "store")}
+_BARRIERS = {
+    "barrier": ("barrier", "load", "store", "va_start", "va_copy"),
+    "fence": ("fence",),
+    "volatile": ("load", "store"),
+    "thread_local": ("thread_local",),
+}
 _GOING = ("call", "jump", "cut")
-
-
-def _of(parts: Sequence[Part], packed: Sequence[Formula]) -> list[Formula]:
-    return [each.of(packed) for each in parts]
 
 
 def _is_local(leaving: Exit) -> bool:

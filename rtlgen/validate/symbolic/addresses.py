@@ -7,6 +7,7 @@ an escape cannot go unseen.
 
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
+from math import inf
 from typing import NamedTuple
 
 from rtlgen.validate.failures import EscapeError, UnprovedError
@@ -52,16 +53,27 @@ def data_labels(unit: Unit) -> dict[str, Label]:
 
 
 class Addresses:
-    """For the two sides of one pass. `variables` has the size of each global variable that the procedure mentions."""
+    """For the two sides of one pass. `variables` has the size of each global variable that the procedure mentions.
 
-    def __init__(self, word: int, labels: Mapping[str, Label], variables: Mapping[str, int], public: set[str]) -> None:
+    `unnamed` is the offset from `frame` at which the variadic arguments start, if a `va_list` leads to them.
+    """
+
+    def __init__(
+        self,
+        word: int,
+        labels: Mapping[str, Label],
+        variables: Mapping[str, int],
+        public: set[str],
+        unnamed: int | None,
+    ) -> None:
         self._word, self._labels, self._public = word, labels, public
-        self.frame = self._new(Symbol("frame", 0, True), _HIDDEN)
+        self._unnamed = inf if unnamed is None else unnamed
+        self.frame = self._new(Symbol("frame", 0, True), _HIDDEN * (unnamed is None))
         self.stack = self._new(Symbol("stack", 0, True), _HIDDEN)
         """The stack pointer, until the frame is laid out."""
         self.variables = {name: self._new(Symbol(name, size), _HIDDEN) for name, size in variables.items()}
         self.slots: dict[str, Formula] = {}
-        self.exposed: list[tuple[int, int]] = []
+        self._exposed: list[tuple[int, int]] = []
         """Once the frame is laid out, the public slots: their first bytes and their ends, from `frame`."""
         self._marked: dict[int, str] = {}
 
@@ -89,19 +101,23 @@ class Addresses:
         self.frame = self._new(self.frame.value)
         for name in sorted(self._public & procedure.frame.offsets.keys()):
             offset, (size, alignment) = procedure.frame.offsets[name], procedure.slots[name]
-            if offset % alignment or stack_alignment % alignment or offset + size > 0:
+            if offset % alignment or stack_alignment % alignment or offset + size > min(self._unnamed, 0):
                 raise UnprovedError(f"the slot {name} is misplaced in the frame")
             self.slots[name] = plus(self.frame, offset)
-            self.exposed += [(offset, offset + size)] * (size > 0)
-        if any(end > start for (_, end), (start, _) in pairwise(sorted(self.exposed))):
+            self._exposed += [(offset, offset + size)] * (size > 0)
+        if any(end > start for (_, end), (start, _) in pairwise(sorted(self._exposed))):
             raise UnprovedError("two slots overlap in the frame")
+
+    @property
+    def lowest_exposed(self) -> float:
+        """Where, from `frame`, the bytes start that others may reach."""
+        return min(0, self._unnamed, *(start for start, _ in self._exposed))
 
     def is_private(self, place: Place) -> bool:
         base = place.base
         if base is self.frame:
-            return not any(
-                start < place.offset + place.width // 8 and place.offset < end for start, end in self.exposed
-            )
+            top = place.offset + place.width // 8
+            return top <= self._unnamed and not any(start < top and place.offset < end for start, end in self._exposed)
         if base.op == "symbol" and base.marks and (base is self.stack or place.is_in_object):
             return True
         self.publish((base,))
@@ -110,7 +126,7 @@ class Addresses:
     def exists(self, place: Place) -> bool:
         """Whether public bytes are there whatever the program does."""
         if place.base is self.frame:
-            return any(start <= place.offset <= end - place.width // 8 for start, end in self.exposed)
+            return any(start <= place.offset <= end - place.width // 8 for start, end in self._exposed)
         return place.is_in_object
 
     def publish(self, values: Iterable[Formula]) -> None:

@@ -6,14 +6,14 @@ from typing import NamedTuple
 from rtlgen.proof.registers import RegisterFile
 from rtlgen.validate.failures import UnprovedError
 from rtlgen.validate.symbolic.addresses import Addresses
-from rtlgen.validate.symbolic.algebra import concat, conjoin, disjoin, extract, insert, invert, select, subtract
-from rtlgen.validate.symbolic.conditions import conjuncts, equal, is_zero, less
+from rtlgen.validate.symbolic.algebra import concat, conjoin, extract, insert, invert, select, subtract
+from rtlgen.validate.symbolic.conditions import conjuncts, equal, implies
 from rtlgen.validate.symbolic.formulas import FALSE, PARTIAL, TRUE, Formula, fresh, number, unset
 from rtlgen.validate.symbolic.memory import Place, load, locate, split, store
-from rtlgen.validate.symbolic.operators import DIVISIONS, application, defined, division_domain
+from rtlgen.validate.symbolic.operators import DIVISIONS, application, defined, division_domain, remainder_bound
 from tiler.rtl import floats
 from tiler.rtl.graph import Procedure
-from tiler.rtl.terms import ROUNDING_MODE, SymbolKind, Term, effect_parts
+from tiler.rtl.terms import ROUNDING_MODE, SymbolKind, Term, effect_parts, leaves
 from tiler.target.backend import Backend
 
 State = dict[Hashable, Formula]
@@ -82,6 +82,8 @@ class Machine:
         """Takes a temporary, its new value and the condition of the block, and may give an equal value to use."""
         self.highest = 0
         """The end of the highest store above `frame`, in bytes."""
+        storage = backend.conventions.thread_storage
+        self._thread = leaves(storage.pointer, "register") if storage else []
         self._constants: dict[Term, Formula] = {}
         self._literals = {addresses.symbol(name): each for name, each in procedure.literals.items()}
 
@@ -123,8 +125,8 @@ class Machine:
         if op in DIVISIONS:
             self.require(reach, conjoin(*map(defined, operands), division_domain(op, *operands)))
         found = application(op, width, self.word, *operands)
-        if op == "modu" and operands[1].op != "number":
-            self.lemmas.append(disjoin(is_zero(operands[1]), less("ltu", found, operands[1])))
+        if op in ("modu", "rem") and operands[1].op != "number":
+            self.lemmas.append(implies(division_domain(op, *operands), remainder_bound(op, found, operands[1])))
         return self._folded(found) if op == "add" else found
 
     def _leaf(self, term: Term) -> Formula:
@@ -133,6 +135,8 @@ class Machine:
                 return number(term.value, term.width or 1)
             case "symbol" if term.kind is SymbolKind.DISTANCE:
                 return subtract(self.addresses.symbol(term.name), self.base)
+            case "symbol" if term.kind is SymbolKind.THREAD_LITERAL:
+                return self.addresses.symbol(f"the offset of {term.name}")
             case "symbol":
                 return self.addresses.symbol(term.name)
             case "frame" if not self.is_laid_out:
@@ -155,6 +159,8 @@ class Machine:
         if register is ROUNDING_MODE:
             rounding = self.conventions.rounding
             return self.value(rounding.mode) if rounding else number(floats.NEAREST, 2)
+        if register in self._thread:
+            return self.addresses.symbol("this thread")
         parts = [self.state.get(each) or fresh(each.width) for each in self.registers.pieces(register)]
         if len(parts) == 1:
             return parts[0]
@@ -167,6 +173,8 @@ class Machine:
             self.state[location] = value
         elif location is ROUNDING_MODE:
             self._write_mode(value)
+        elif any(each.register.units & location.register.units for each in self._thread):
+            raise UnprovedError("the thread pointer is changed")
         else:
             for index, piece in enumerate(self.registers.pieces(location)):
                 self.state[piece] = part_of(value, index * piece.width, piece.width)

@@ -148,7 +148,7 @@ def _division(op: str, word: int, x: Formula, y: Formula) -> Formula:
     if wide == width:
         return _quotient(op, x, y)
     extend = zero_extend if op == "divu" else sign_extend
-    return extract(_opaque(op, wide, extend(x, wide), extend(y, wide)), 0, width)
+    return extract(_quotient(op, extend(x, wide), extend(y, wide)), 0, width)
 
 
 def _quotient(op: str, x: Formula, y: Formula) -> Formula:
@@ -159,6 +159,13 @@ def _quotient(op: str, x: Formula, y: Formula) -> Formula:
     low = extract(whole, 0, narrow)
     overflows = conjoin(equal(x, number(-1 << (narrow - 1), x.width)), equal(y, number(-1, y.width)))
     return concat(low, fill(FALSE if op == "divu" else conjoin(sign(low), invert(overflows)), x.width - narrow))
+
+
+def remainder_bound(op: str, remainder: Formula, divisor: Formula) -> Formula:
+    """What follows from its being smaller than the divisor. `op` is modu or rem."""
+    if op == "modu":
+        return less("ltu", remainder, divisor)
+    return equal(remainder, sign_extend(extract(remainder, 0, signed_width(divisor)), remainder.width))
 
 
 def _is_power_of_two(y: Formula, is_signed: bool) -> bool:
