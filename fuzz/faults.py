@@ -21,7 +21,7 @@ from rtlgen.simulate.programs import simulate
 from rtlgen.validate.verdicts import prove_unit
 from tiler.passes import PASSES, UNIT_PASSES
 from tiler.pipeline import Compilation, CompilerError
-from tiler.rtl.graph import Branch
+from tiler.rtl.exits import Branch
 from tiler.rtl.operators import SIGNED, UNSIGNED
 from tiler.rtl.terms import make, number, substitute, subterms, with_args
 from tiler.rtl.usage import usage

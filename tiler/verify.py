@@ -13,7 +13,8 @@ from enum import IntEnum
 
 from tiler.analysis.effects import is_marker
 from tiler.emit.delay_slots import last_instruction
-from tiler.rtl.graph import Block, Branch, ComputedGoto, Passing, Procedure, Transfer
+from tiler.rtl.exits import Branch, ComputedGoto, Passing, Transfer
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.operators import OPERATORS, type_fault
 from tiler.rtl.terms import BOOL, Term, goto, symbol
 from tiler.rtl.usage import usage

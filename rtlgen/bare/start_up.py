@@ -10,7 +10,8 @@ from tiler.abi.passing import plus
 from tiler.abi.placement import round_up
 from tiler.abi.protocol import Protocol, link_units
 from tiler.rtl import floats
-from tiler.rtl.graph import C, Procedure, Value
+from tiler.rtl.exits import C, Value
+from tiler.rtl.graph import Procedure
 from tiler.rtl.terms import Term, assign, memory, symbol, temp
 from tiler.target.backend import Backend
 from tiler.target.conventions import units

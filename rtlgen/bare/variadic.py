@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from tiler.rtl.graph import C
+from tiler.rtl.exits import C
 from tiler.target.backend import Backend
 from tiler.target.stages import VARIADIC_ARGUMENT, Choice, Overflow
 

@@ -7,7 +7,7 @@ from tiler.abi.pic import make_preemptible
 from tiler.abi.protocol import Protocol
 from tiler.emit.sections import separate_procedures, separate_variables
 from tiler.pipeline import Compilation
-from tiler.rtl.graph import C, Call, TailCall
+from tiler.rtl.exits import C, Call, TailCall
 from tiler.rtl.unit import Attributes, Unit
 from tiler.target.backend import Backend
 

@@ -8,8 +8,7 @@ from rtlgen.validate.simulation.signatures import OnStack, Packer
 from tiler.abi.passing import continuation_layout
 from tiler.abi.tls import from_literal, thread_storage
 from tiler.abi.variadic import VariadicArguments
-from tiler.rtl.graph import (
-    Block,
+from tiler.rtl.exits import (
     Branch,
     Builtin,
     C,
@@ -18,13 +17,12 @@ from tiler.rtl.graph import (
     CutTo,
     Exit,
     Goto,
-    Procedure,
     Return,
-    Slot,
     TailCall,
     Unreachable,
     Value,
 )
+from tiler.rtl.graph import Block, Procedure, Slot
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import (
     Term,

@@ -7,7 +7,8 @@ from itertools import permutations
 from rtlgen.validate.failures import UnprovedError
 from tiler.analysis.effects import is_marker
 from tiler.emit.transfers import exit_instruction, jump_label, transfer_instruction
-from tiler.rtl.graph import NOP, Block, Branch, Goto, Procedure, Transfer
+from tiler.rtl.exits import Branch, Goto, Transfer
+from tiler.rtl.graph import NOP, Block, Procedure
 from tiler.rtl.terms import TRUE, Term, Usage, effect_parts, goto, leaves, parallel, symbol, with_args
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend

@@ -15,7 +15,8 @@ from rtlgen.proof.sampling import draw_bits, draw_float
 from rtlgen.simulate.programs import described_effects
 from rtlgen.validate.history import EMIT, History, Snapshot
 from tiler.interpreter.run import Outcome, interpret
-from tiler.rtl.graph import NATIVE, Procedure, Return, Value
+from tiler.rtl.exits import NATIVE, Return, Value
+from tiler.rtl.graph import Procedure
 from tiler.rtl.unit import Unit
 from tiler.support.diagnostics import InputError
 

@@ -1,7 +1,8 @@
 """Random flow graphs, irreducible ones included, over a few temporaries."""
 
 from tests.support.term_notation import op
-from tiler.rtl.graph import NATIVE, Block, Branch, Goto, Procedure, Return, Value
+from tiler.rtl.exits import NATIVE, Branch, Goto, Return, Value
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.terms import assign, memory, number, temp
 from tiler.support.diagnostics import Position
 

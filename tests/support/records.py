@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from rtlgen.driver.toolchain import launcher, link
 from tiler.pipeline import Compilation
-from tiler.rtl.graph import C, Procedure
+from tiler.rtl.exits import C
+from tiler.rtl.graph import Procedure
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import memory, number
 from tiler.rtl.unit import Unit

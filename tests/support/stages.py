@@ -5,7 +5,7 @@ from tests.support.running import backend
 from tiler.analysis.effects import exit_rtl
 from tiler.analysis.loops import Loops
 from tiler.pipeline import Compilation
-from tiler.rtl.graph import Branch
+from tiler.rtl.exits import Branch
 from tiler.verify import Verifier
 
 _MACHINE_PASSES = (

@@ -15,7 +15,7 @@ from tests.support.random_terms import boundaries
 from tests.support.records import FIELD_BYTES, Job, field, field_address, new_procedure
 from tiler.rtl import floats
 from tiler.rtl.evaluate import evaluate
-from tiler.rtl.graph import C, Call, Return, Transfer, Value
+from tiler.rtl.exits import C, Call, Return, Transfer, Value
 from tiler.rtl.operators import UndefinedError, apply
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import (

@@ -6,7 +6,7 @@ from tiler.analysis.effects import exit_rtl
 from tiler.analysis.loops import Loops
 from tiler.passes import UNIVERSAL
 from tiler.pipeline import Compilation
-from tiler.rtl.graph import Branch, Goto
+from tiler.rtl.exits import Branch, Goto
 from tiler.universal.problem import pose_problem
 
 _DATA = """section "data" { align 8;

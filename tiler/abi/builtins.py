@@ -15,7 +15,8 @@ from tiler.abi.placement import round_up
 from tiler.abi.protocol import Protocol, link_units
 from tiler.abi.variadic import VariadicArguments
 from tiler.rtl.building import build, low_bits
-from tiler.rtl.graph import Block, Builtin, C, Goto, Procedure, Transfer, Value
+from tiler.rtl.exits import Builtin, C, Goto, Transfer, Value
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import INTEGER, Term, assign, frame, memory, number, parallel, temp
 from tiler.rtl.usage import usage

@@ -5,7 +5,8 @@ from dataclasses import replace
 from tiler.abi.passing import grouped, is_block, plus
 from tiler.abi.protocol import Protocol
 from tiler.rtl.building import build
-from tiler.rtl.graph import Block, Call, Value
+from tiler.rtl.exits import Call, Value
+from tiler.rtl.graph import Block
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import Term, assign, memory, number, slot_address
 from tiler.select.tiling.expander import Expander

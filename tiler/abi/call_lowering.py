@@ -19,22 +19,8 @@ from tiler.abi.callee_lowering import Departures
 from tiler.abi.passing import Mover, continuation_layout, continuation_register, is_block, plus, registers_of
 from tiler.abi.protocol import Protocol, changeable_units, result_units
 from tiler.analysis.liveness import exposed_units
-from tiler.rtl.graph import (
-    Block,
-    Branch,
-    Builtin,
-    C,
-    Call,
-    CutTo,
-    Exit,
-    Goto,
-    Procedure,
-    Return,
-    Slot,
-    TailCall,
-    Transfer,
-    Value,
-)
+from tiler.rtl.exits import Branch, Builtin, C, Call, CutTo, Exit, Goto, Return, TailCall, Transfer, Value
+from tiler.rtl.graph import Block, Procedure, Slot
 from tiler.rtl.terms import (
     Term,
     effect_parts,

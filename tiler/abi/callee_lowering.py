@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from tiler.abi.passing import Mover, plus, registers_of
 from tiler.abi.protocol import Protocol, link_units
-from tiler.rtl.graph import NATIVE, C, Procedure, Return, TailCall, Transfer, Value
+from tiler.rtl.exits import NATIVE, C, Return, TailCall, Transfer, Value
+from tiler.rtl.graph import Procedure
 from tiler.rtl.terms import INTEGER, Term, frame, goto, memory, number, temp
 from tiler.rtl.usage import usage
 from tiler.support.diagnostics import error

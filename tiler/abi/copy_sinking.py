@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from tiler.analysis.effects import sole_assignment
 from tiler.analysis.liveness import exit_usage
-from tiler.rtl.graph import Block, Branch
+from tiler.rtl.exits import Branch
+from tiler.rtl.graph import Block
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import Term, goto, substitute, substitute_reads, symbol
 from tiler.rtl.usage import usage

@@ -4,6 +4,7 @@ Requires an allocated procedure. Leaves prologues and epilogues in place, and no
 a late constant. Paths that need no frame, such as an early return, do without one.
 """
 
+from collections import Counter
 from dataclasses import replace
 from functools import cached_property
 
@@ -14,7 +15,8 @@ from tiler.abi.protocol import argument_units, result_units
 from tiler.abi.shrink_wrapping import wrap
 from tiler.analysis.effects import sole_assignment
 from tiler.analysis.liveness import always_live, exit_usage, live_units, units_after_each, units_before
-from tiler.rtl.graph import Block, Branch, Procedure, Transfer
+from tiler.rtl.exits import Branch, Transfer
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.terms import Term, effect_parts, goto, substitute, substitute_reads, symbol
 from tiler.rtl.usage import usage
 from tiler.select.tiling.instantiation import lacking
@@ -43,7 +45,7 @@ def lay_out_frame(procedure: Procedure, backend: Backend) -> None:
 
 def _plan(procedure: Procedure, backend: Backend) -> FramePlan:
     written, calls = units(procedure.frame.pointer) if procedure.frame.pointer else 0, bool(procedure.frame.pointer)
-    mentioned = set(procedure.continuations.values())
+    mentioned = Counter(procedure.continuations.values())
     for block in procedure.blocks.values():
         written |= exit_usage(block.exit).units_written
         for rtl in (*block.body, *block.exit.operands()):
@@ -55,7 +57,9 @@ def _plan(procedure: Procedure, backend: Backend) -> FramePlan:
             mentioned.update(filter(None, block.exit.call.saved_variables))
     if calls:
         mentioned.update(slot for slot, _, _ in procedure.frame.stack_labels)
-    return FramePlan(procedure, backend, written, [name for name in procedure.slots if name in mentioned], calls)
+    # Short displacements go to the slots that most instructions name.
+    slots = sorted((name for name in procedure.slots if name in mentioned), key=lambda name: -mentioned[name])
+    return FramePlan(procedure, backend, written, slots, calls)
 
 
 def _restore_stack_pointer(procedure: Procedure, backend: Backend, plan: FramePlan) -> None:

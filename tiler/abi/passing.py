@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from tiler.abi.pic import reachable_callee
 from tiler.abi.placement import Passed, Place, Placement, place, round_up
 from tiler.rtl.building import build
-from tiler.rtl.graph import QUADRUPLE, STACKED, Procedure, Value
+from tiler.rtl.exits import QUADRUPLE, STACKED, Value
+from tiler.rtl.graph import Procedure
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import FLOAT, INTEGER, Term, assign, mask, memory, number, parameter, slot_address, temp

@@ -13,7 +13,8 @@ from dataclasses import replace
 from functools import cache
 
 from tiler.rtl.building import build
-from tiler.rtl.graph import Block, Builtin, Call, Goto, Procedure, TailCall, Transfer
+from tiler.rtl.exits import Builtin, Call, Goto, TailCall, Transfer
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.terms import SymbolKind, Term, assign, effect, memory, next_address, parallel, symbol, with_args
 from tiler.rtl.unit import Attributes, Unit, label_extents
 from tiler.select.tiling.expander import Expander

@@ -13,7 +13,8 @@ from tiler.abi.frame_offsets import Fitter
 from tiler.abi.passing import plus
 from tiler.abi.placement import round_up
 from tiler.abi.protocol import link_units
-from tiler.rtl.graph import Procedure, Transfer
+from tiler.rtl.exits import Transfer
+from tiler.rtl.graph import Procedure
 from tiler.rtl.terms import Term, assign, goto, memory, parallel
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from tiler.abi.passing import passed
 from tiler.abi.placement import Placement, place, round_up
-from tiler.rtl.graph import NATIVE, PARANOID_C, C, Value
+from tiler.rtl.exits import NATIVE, PARANOID_C, C, Value
 from tiler.target.backend import Backend
 from tiler.target.conventions import CallingConvention, units
 from tiler.target.stages import registers_in

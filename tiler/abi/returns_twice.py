@@ -8,7 +8,8 @@ covers the temporaries that the optimizer made.
 
 from tiler.abi.passing import Mover
 from tiler.analysis.liveness import exit_usage, liveness, units_before
-from tiler.rtl.graph import Procedure, Transfer
+from tiler.rtl.exits import Transfer
+from tiler.rtl.graph import Procedure
 from tiler.target.backend import Backend
 
 

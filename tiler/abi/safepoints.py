@@ -9,7 +9,8 @@ from collections import defaultdict
 from dataclasses import replace
 
 from tiler.analysis.liveness import live_temps, parameter_temps
-from tiler.rtl.graph import Block, Call, Procedure, Slot
+from tiler.rtl.exits import Call
+from tiler.rtl.graph import Block, Procedure, Slot
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import Term, assign, frame, late, leaves, memory, number, signed, slot_address, substitute

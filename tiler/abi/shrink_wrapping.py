@@ -11,7 +11,8 @@ from functools import cached_property
 from tiler.abi.copy_sinking import without_copy
 from tiler.abi.prologue import FramePlan
 from tiler.analysis.liveness import exit_usage, live_units, units_before
-from tiler.rtl.graph import Block, Branch, Exit, Goto, Procedure, Transfer
+from tiler.rtl.exits import Branch, Exit, Goto, Transfer
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.terms import Term
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend

@@ -7,7 +7,8 @@ the callee does not need this frame, and if all of its arguments travel in regis
 from tiler.abi.protocol import Protocol
 from tiler.optimize.scalar.simplify_cfg import remove_unreachable
 from tiler.optimize.scalar.tail_recursion import returning
-from tiler.rtl.graph import Call, Procedure, TailCall, Value
+from tiler.rtl.exits import Call, TailCall, Value
+from tiler.rtl.graph import Procedure
 from tiler.rtl.terms import FLOAT, INTEGER, temp
 from tiler.target.backend import Backend
 

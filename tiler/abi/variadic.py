@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from tiler.abi.passing import Mover, passed, plus
 from tiler.abi.placement import Passed, Place, place, round_up, variable_part
 from tiler.rtl.building import build
-from tiler.rtl.graph import C, Procedure, Slot
+from tiler.rtl.exits import C
+from tiler.rtl.graph import Procedure, Slot
 from tiler.rtl.terms import Term, assign, frame, memory, number, slot_address
 from tiler.support.diagnostics import InputError, error
 from tiler.target.backend import Backend

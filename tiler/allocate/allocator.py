@@ -24,7 +24,8 @@ from tiler.allocate.splitting import Splitter, remove_empty_bridges
 from tiler.analysis.liveness import Liveness, always_live, live_temps, live_units
 from tiler.analysis.loops import Loops
 from tiler.optimize.scalar.dead_code import remove_dead_code
-from tiler.rtl.graph import C, Procedure
+from tiler.rtl.exits import C
+from tiler.rtl.graph import Procedure
 from tiler.rtl.renaming import mentioned
 from tiler.rtl.terms import Term
 from tiler.select.tiling.instantiation import lacking

@@ -10,7 +10,8 @@ from itertools import groupby
 
 from tiler.analysis.effects import exit_rtl, is_marker, with_exit_rtl
 from tiler.analysis.liveness import exit_usage, liveness, units_after_each, units_before
-from tiler.rtl.graph import Block, Branch, Goto, Procedure
+from tiler.rtl.exits import Branch, Goto
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.renaming import with_results_renamed
 from tiler.rtl.terms import INTEGER, Term, assign, substitute_reads
 from tiler.rtl.usage import usage

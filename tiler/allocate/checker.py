@@ -12,7 +12,8 @@ from tiler.allocate.symbolic import UNDEFINED, Machine, Numbering
 from tiler.analysis.dataflow import solve
 from tiler.analysis.effects import exit_rtl, is_marker
 from tiler.analysis.liveness import liveness
-from tiler.rtl.graph import Block, Goto, Procedure, Transfer
+from tiler.rtl.exits import Goto, Transfer
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.renaming import mentioned
 from tiler.rtl.terms import Term, leaves, parallel
 from tiler.support.union_find import UnionFind

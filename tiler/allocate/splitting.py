@@ -8,7 +8,8 @@ from itertools import pairwise
 
 from tiler.analysis.liveness import Liveness
 from tiler.analysis.loops import TRIPS, Loop, Loops
-from tiler.rtl.graph import Block, Branch, Goto, Procedure
+from tiler.rtl.exits import Branch, Goto
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.renaming import in_order, mentioned, rename_block
 from tiler.rtl.terms import Term, assign
 from tiler.select.tiling.expander import Expander

@@ -5,7 +5,8 @@ from operator import or_
 
 from tiler.analysis.dataflow import solve_backward
 from tiler.analysis.liveness import exit_usage
-from tiler.rtl.graph import Block, Branch, Procedure
+from tiler.rtl.exits import Branch
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.simplify.bits import CARRY_UPWARD
 from tiler.rtl.terms import Term, effect_parts
 from tiler.rtl.usage import usage

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from tiler.rtl.graph import Branch, Exit, Transfer
+from tiler.rtl.exits import Branch, Exit, Transfer
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import negate
 from tiler.rtl.terms import Term, assign, effect_parts, goto, symbol

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from tiler.rtl.graph import Block, Branch, Goto, Procedure
+from tiler.rtl.exits import Branch, Goto
+from tiler.rtl.graph import Block, Procedure
 
 
 class Hammock(NamedTuple):

@@ -12,7 +12,8 @@ from tiler.analysis.dominators import dominators_of
 from tiler.analysis.effects import condition_toward
 from tiler.analysis.liveness import parameter_temps
 from tiler.analysis.ssa import Definitions, statements
-from tiler.rtl.graph import Branch, Exit, Procedure
+from tiler.rtl.exits import Branch, Exit
+from tiler.rtl.graph import Procedure
 from tiler.rtl.operators import MIRRORED, SIGNED
 from tiler.rtl.terms import INTEGER, Op, Term, mask, signed
 from tiler.rtl.usage import usage

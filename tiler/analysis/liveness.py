@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from functools import reduce
 
 from tiler.analysis.dataflow import solve_backward
-from tiler.rtl.graph import Block, Branch, Exit, Procedure, Transfer
+from tiler.rtl.exits import Branch, Exit, Transfer
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.terms import ROUNDING_MODE, Term, Usage, parallel
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend

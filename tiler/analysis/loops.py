@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 from tiler.analysis.dominators import Dominators, dominators_of
-from tiler.rtl.graph import Call, Goto, Procedure, Transfer, Unreachable
+from tiler.rtl.exits import Goto, Transfer, Unreachable, call_of
+from tiler.rtl.graph import Procedure
 from tiler.support.union_find import UnionFind
 
 TRIPS = 8.0
@@ -126,8 +127,7 @@ class Loops:
         for _ in range(_FURTHEST_DOOM):
             successors = (leaving := self._exits[label]).successors()
             if len(successors) != 1:
-                is_call = isinstance(leaving, Call) or (isinstance(leaving, Transfer) and leaving.call is not None)
-                return not successors and (is_call or isinstance(leaving, Unreachable))
+                return not successors and bool(call_of(leaving) or isinstance(leaving, Unreachable))
             (label,) = successors
         return False
 

@@ -8,7 +8,7 @@ from collections import Counter
 
 from tiler.analysis.liveness import Liveness, exit_usage
 from tiler.analysis.loops import Loop, Loops
-from tiler.analysis.side_effects import call_of
+from tiler.rtl.exits import call_of
 from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.renaming import mentioned
 from tiler.rtl.terms import Term

@@ -6,7 +6,8 @@ from functools import cache
 
 from tiler.analysis.aliases import may_alias
 from tiler.analysis.loops import Loop, Loops
-from tiler.rtl.graph import Block, Call, CutTo, Exit, Procedure, Transfer
+from tiler.rtl.exits import CutTo, Exit, call_of
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.operators import OPERATORS
 from tiler.rtl.terms import Term, effect_parts, leaves, mask, subterms
 from tiler.rtl.usage import usage
@@ -32,10 +33,6 @@ def may_trap(value: Term) -> bool:
         part.op in _DIVISIONS and not (part.args[1].op == "number" and 0 < part.args[1].value < mask(part.width))
         for part in subterms(value)
     )
-
-
-def call_of(leaving: Exit) -> Call | None:
-    return leaving if isinstance(leaving, Call) else leaving.call if isinstance(leaving, Transfer) else None
 
 
 def runs_other_code(leaving: Exit, backend: Backend) -> bool:

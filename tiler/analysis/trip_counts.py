@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from tiler.analysis.effects import condition_toward
 from tiler.analysis.induction import Induction
-from tiler.rtl.graph import Block, Branch
+from tiler.rtl.exits import Branch
+from tiler.rtl.graph import Block
 from tiler.rtl.operators import MIRRORED, apply
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import TRUE, Op, Term, number, signed

@@ -11,7 +11,7 @@ from tiler.cmm.data import link_time_constant
 from tiler.cmm.expressions import Expressions
 from tiler.cmm.report import Report
 from tiler.cmm.scopes import Entity
-from tiler.rtl.graph import Line, Value
+from tiler.rtl.exits import Line, Value
 from tiler.rtl.terms import Term
 from tiler.rtl.unit import Datum, Debugging, Unit
 

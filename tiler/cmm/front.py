@@ -17,7 +17,7 @@ from tiler.cmm.report import Report, quoted
 from tiler.cmm.scopes import INVALID, Entity, Kind, Scope
 from tiler.cmm.symbols import Symbols, global_symbol, section_name, unquoted
 from tiler.cmm.syntax import Item
-from tiler.rtl.graph import Call
+from tiler.rtl.exits import Call
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import SymbolKind, Term, memory, number, symbol, undefined
 from tiler.rtl.unit import Align, Attributes, DataLabel, Datum, Debugging, Unit, Zeros

@@ -15,7 +15,8 @@ from tiler.cmm.statements import Statements
 from tiler.cmm.syntax import Item
 from tiler.cmm.transfers import convention_named, is_by_value
 from tiler.rtl.builder import Builder
-from tiler.rtl.graph import Block, Call, CutTo, Procedure, Slot, Unreachable
+from tiler.rtl.exits import Call, CutTo, Unreachable
+from tiler.rtl.graph import Block, Procedure, Slot
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import Op, Term, number, slot_address, symbol
 from tiler.rtl.unit import Debugging

@@ -8,7 +8,7 @@ from tiler.cmm.scopes import INVALID, Kind
 from tiler.cmm.syntax import Expression, Item, Token
 from tiler.cmm.transfers import Transfers
 from tiler.rtl.builder import Builder
-from tiler.rtl.graph import ComputedGoto, Goto, Unreachable
+from tiler.rtl.exits import ComputedGoto, Goto, Unreachable
 from tiler.rtl.switch_lowering import Run, dispatch
 from tiler.rtl.terms import BOOL, Term, mask
 from tiler.support.trampoline import Task

@@ -12,7 +12,7 @@ from tiler.cmm.symbols import unquoted
 from tiler.cmm.syntax import Expression, Token
 from tiler.rtl import floats
 from tiler.rtl.builder import Builder
-from tiler.rtl.graph import NATIVE, PARANOID_C, RESULT_ADDRESS, Aggregate, C, Call, CutTo, Return, TailCall, Value
+from tiler.rtl.exits import NATIVE, PARANOID_C, RESULT_ADDRESS, Aggregate, C, Call, CutTo, Return, TailCall, Value
 from tiler.rtl.terms import Term, memory, slot_address
 
 MOST_ALTERNATES = 1000

@@ -2,7 +2,7 @@
 
 from tiler.rtl.builder import Builder
 from tiler.rtl.building import build, low_bits
-from tiler.rtl.graph import Builtin, C, Operation, Value
+from tiler.rtl.exits import Builtin, C, Operation, Value
 from tiler.rtl.terms import Term, make, number, private_op, undefined, with_args
 
 VOLATILE = private_op("volatile")

@@ -22,7 +22,8 @@ from tiler.emit.stack_maps import Tables
 from tiler.emit.symbols import Speller, distance_lines, symbol_directives
 from tiler.emit.transfers import jump_label, jump_rtl, transfer_instruction
 from tiler.emit.unwind_tables import add_unwind_tables, unwind_preamble
-from tiler.rtl.graph import NOP, Builtin, Procedure, Transfer
+from tiler.rtl.exits import Builtin, Transfer
+from tiler.rtl.graph import NOP, Procedure
 from tiler.rtl.terms import Term
 from tiler.rtl.unit import Align, Attributes, DataLabel, Datum, Unit
 from tiler.target.backend import Backend

@@ -6,7 +6,8 @@ block at the end of a nearer one, which jumps on. The rest of the reach is room 
 
 from functools import partial
 
-from tiler.rtl.graph import Block, Goto, Procedure
+from tiler.rtl.exits import Goto
+from tiler.rtl.graph import Block, Procedure
 
 
 def add_branch_islands(procedure: Procedure, reach: int, exit_size: int) -> None:

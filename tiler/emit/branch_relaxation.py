@@ -7,7 +7,8 @@ the longest instruction, so one pass is enough.
 
 from tiler.analysis.effects import inverted
 from tiler.emit.branch_islands import add_branch_islands
-from tiler.rtl.graph import Block, Branch, Goto, Procedure
+from tiler.rtl.exits import Branch, Goto
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.terms import goto, symbol
 from tiler.target.backend import Backend
 

@@ -13,7 +13,8 @@ from typing import NamedTuple
 from tiler.abi.passing import continuation_register, plus
 from tiler.abi.protocol import link_units
 from tiler.analysis.liveness import exit_usage
-from tiler.rtl.graph import NATIVE, Block, Procedure, Transfer
+from tiler.rtl.exits import NATIVE, Transfer
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import Term, effect_parts, frame, memory, pc, signed, substitute, variable
 from tiler.rtl.usage import usage

@@ -7,10 +7,10 @@ code that leads to it.
 from collections.abc import Iterator
 
 from tiler.analysis.effects import is_marker
-from tiler.analysis.side_effects import call_of
 from tiler.emit.data import quoted_bytes
 from tiler.emit.directives import Directives
-from tiler.rtl.graph import Line, Procedure, Transfer
+from tiler.rtl.exits import Line, Transfer, call_of
+from tiler.rtl.graph import Procedure
 from tiler.rtl.unit import Unit
 from tiler.support.source import source_bytes
 

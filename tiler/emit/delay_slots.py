@@ -12,7 +12,8 @@ from itertools import islice
 from tiler.analysis.effects import is_marker
 from tiler.analysis.liveness import always_live, exit_usage, live_units, units_before
 from tiler.emit.transfers import exit_instruction, jump_label
-from tiler.rtl.graph import NOP, Block, Branch, Goto, Procedure, Transfer
+from tiler.rtl.exits import Branch, Goto, Transfer
+from tiler.rtl.graph import NOP, Block, Procedure
 from tiler.rtl.terms import Term, Usage, leaves, parallel
 from tiler.rtl.usage import usage
 from tiler.select.tiling.cursor import may_fault

@@ -18,7 +18,8 @@ from tiler.analysis.effects import is_marker
 from tiler.analysis.liveness import always_live, live_units, units_after_each
 from tiler.emit.call_frames import call_frame_rows
 from tiler.emit.transfers import transfer_instruction
-from tiler.rtl.graph import Block, C, Call, Procedure, Transfer
+from tiler.rtl.exits import C, Call, Transfer
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import (
     SymbolKind,

@@ -7,7 +7,8 @@ has something to add, and one without a record is taken not to expose the variab
 from collections.abc import Iterable, Sequence
 
 from tiler.abi.passing import continuation_layout, plus
-from tiler.rtl.graph import Call, Procedure, Transfer, Value
+from tiler.rtl.exits import Call, Transfer, Value
+from tiler.rtl.graph import Procedure
 from tiler.rtl.terms import Term, number, symbol
 from tiler.rtl.unit import DataLabel, Datum
 from tiler.target.backend import Backend

@@ -3,7 +3,8 @@
 import math
 
 from tiler.abi.protocol import changeable_units
-from tiler.rtl.graph import Block, Branch, Goto, Transfer
+from tiler.rtl.exits import Branch, Goto, Transfer
+from tiler.rtl.graph import Block
 from tiler.rtl.terms import Term, goto, symbol
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend

@@ -9,7 +9,8 @@ from itertools import pairwise
 
 from tiler.emit.call_frames import Row, Rows, call_frame_rows, entry_row
 from tiler.emit.directives import Directives
-from tiler.rtl.graph import Procedure, Transfer
+from tiler.rtl.exits import Transfer
+from tiler.rtl.graph import Procedure
 from tiler.rtl.terms import Term, pc
 from tiler.target.backend import Backend
 from tiler.target.conventions import EHABI, Unwinding

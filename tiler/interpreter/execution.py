@@ -9,7 +9,7 @@ from tiler.interpreter.closures import Environment, Step
 from tiler.interpreter.host import Host
 from tiler.interpreter.image import Code, Image, Leave, Node
 from tiler.interpreter.state import Fault, Locals
-from tiler.rtl.graph import Branch, Builtin, Call, ComputedGoto, Goto, Transfer, Unreachable
+from tiler.rtl.exits import Branch, Builtin, Call, ComputedGoto, Goto, Transfer, Unreachable
 from tiler.rtl.terms import Term, frame, goto, pc, symbol
 from tiler.rtl.usage import usage
 

@@ -11,7 +11,8 @@ from functools import partial
 from tiler.abi.placement import round_up
 from tiler.interpreter.closures import Closures, Environment, Meaning, Step
 from tiler.interpreter.state import Fault, Garbage, Memory, RegisterFile
-from tiler.rtl.graph import Block, Branch, Goto, Procedure
+from tiler.rtl.exits import Branch, Goto
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.terms import Term
 from tiler.rtl.unit import Align, Attributes, DataLabel, Datum, Unit, Zeros
 from tiler.target.storage import Storage

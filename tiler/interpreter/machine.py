@@ -11,7 +11,8 @@ from tiler.interpreter.execution import Execution
 from tiler.interpreter.host import Halt, Host, Result
 from tiler.interpreter.image import Code, Image, Leave, Node
 from tiler.interpreter.state import Fault
-from tiler.rtl.graph import Block, C, Transfer, Unreachable
+from tiler.rtl.exits import C, Transfer, Unreachable
+from tiler.rtl.graph import Block
 from tiler.rtl.terms import FLOAT, INTEGER, Term, mask, next_address, pc
 from tiler.target.backend import Backend
 from tiler.target.conventions import units

@@ -9,7 +9,7 @@ from tiler.interpreter.execution import Execution
 from tiler.interpreter.host import Halt
 from tiler.interpreter.image import ALIGNMENT, Leave, Node
 from tiler.interpreter.state import Fault
-from tiler.rtl.graph import Builtin, Call, CutTo, Invocation, Return, Value
+from tiler.rtl.exits import Builtin, Call, CutTo, Invocation, Return, Value
 from tiler.rtl.terms import mask
 
 

@@ -14,7 +14,8 @@ from tiler.interpreter.machine import MachineExecution
 from tiler.interpreter.passing import PassingExecution
 from tiler.interpreter.state import Fault
 from tiler.rtl import floats
-from tiler.rtl.graph import NOP, Branch, Goto, Passing, Transfer
+from tiler.rtl.exits import Branch, Goto, Passing, Transfer
+from tiler.rtl.graph import NOP
 from tiler.rtl.terms import Term, goto, symbol
 from tiler.rtl.unit import Unit
 from tiler.target.backend import Backend

@@ -12,7 +12,8 @@ from tiler.llvm.lowering.linkage import Linkage, is_defined, is_local, is_reserv
 from tiler.llvm.parsing.module import ModuleParser
 from tiler.llvm.syntax import Function, Global
 from tiler.llvm.types import DataLayout, Refusal, Unsupported
-from tiler.rtl.graph import C, Line, Procedure
+from tiler.rtl.exits import C, Line
+from tiler.rtl.graph import Procedure
 from tiler.rtl.terms import Term
 from tiler.rtl.unit import Align, DataLabel, Datum, Debugging, Unit, Zeros
 from tiler.target.backend import Backend

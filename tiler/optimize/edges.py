@@ -2,7 +2,8 @@
 
 from tiler.analysis.dominators import dominators_of
 from tiler.analysis.loops import Loop, Loops
-from tiler.rtl.graph import Block, Branch, Exit, Goto, Procedure
+from tiler.rtl.exits import Branch, Exit, Goto
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.terms import Term
 
 

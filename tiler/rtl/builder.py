@@ -6,7 +6,8 @@ What it puts in the graph has one effect an RTL, no control operator and no term
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
-from tiler.rtl.graph import DEEPEST_TERM, Block, Branch, Call, Exit, Goto, Line, Procedure, Unreachable, Value
+from tiler.rtl.exits import Branch, Call, Exit, Goto, Line, Unreachable, Value
+from tiler.rtl.graph import DEEPEST_TERM, Block, Procedure
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import Op, Term, assign, memory, number, slot_address, with_args
 from tiler.rtl.usage import usage

@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 
 from tiler.rtl import graph
-from tiler.rtl.graph import Block, Exit, Procedure, Value
+from tiler.rtl.exits import Exit, Value
+from tiler.rtl.graph import Block, Procedure
 
 
 def listing(procedure: Procedure) -> str:

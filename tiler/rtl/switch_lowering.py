@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from tiler.rtl.builder import Builder
-from tiler.rtl.graph import ComputedGoto, Unreachable
+from tiler.rtl.exits import ComputedGoto, Unreachable
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import Term, memory, number, symbol
 from tiler.rtl.unit import Align, DataLabel, Datum

@@ -11,7 +11,8 @@ from enum import Enum, auto
 from functools import cached_property
 from typing import NamedTuple
 
-from tiler.rtl.graph import Line, Procedure
+from tiler.rtl.exits import Line
+from tiler.rtl.graph import Procedure
 from tiler.rtl.terms import Term
 from tiler.support.diagnostics import Diagnostic
 

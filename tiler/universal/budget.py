@@ -3,7 +3,7 @@
 from collections import Counter
 
 from tiler.analysis.loops import Loops
-from tiler.rtl.graph import Invocation
+from tiler.rtl.exits import Invocation
 from tiler.rtl.unit import Unit
 
 _LEAST_SHARE = 0.25

@@ -10,7 +10,8 @@ from dataclasses import replace
 from tiler.analysis.effects import with_exit_rtl
 from tiler.optimize.coalescing import coalesce_copies
 from tiler.optimize.scalar.simplify_cfg import simplify_cfg
-from tiler.rtl.graph import Block, Goto, Procedure
+from tiler.rtl.exits import Goto
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.terms import Term, assign, effect, parallel, substitute_reads
 from tiler.rtl.usage import usage
 from tiler.universal.graph.function_graph import LAST, FunctionGraph

@@ -11,7 +11,8 @@ from typing import NamedTuple
 from tiler.analysis.loops import Loop, Loops
 from tiler.optimize.machine.block_placement import order_greedily
 from tiler.optimize.scalar.simplify_cfg import simplify_cfg
-from tiler.rtl.graph import Goto, Procedure, Unreachable
+from tiler.rtl.exits import Goto, Unreachable
+from tiler.rtl.graph import Procedure
 from tiler.target.backend import Transformation
 from tiler.universal.emission import write_procedure
 from tiler.universal.graph.frequencies import block_weight, loops_knowing

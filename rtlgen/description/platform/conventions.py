@@ -27,7 +27,7 @@ from rtlgen.description.values import (
     mismatch,
 )
 from tiler.rtl import floats
-from tiler.rtl.graph import NATIVE, C
+from tiler.rtl.exits import NATIVE, C
 from tiler.rtl.operators import OPERATORS, apply
 from tiler.rtl.terms import FLOAT, INTEGER, ROUNDING_MODE, Term, described, formal, mask, number, variable
 from tiler.target.conventions import (

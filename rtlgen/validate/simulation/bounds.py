@@ -11,7 +11,7 @@ from rtlgen.validate.symbolic.formulas import FALSE, Formula, fresh, number
 from rtlgen.validate.symbolic.memory import Substitution
 from rtlgen.validate.symbolic.regions import Side
 from tiler.analysis.intervals import Interval, Intervals
-from tiler.rtl.graph import Branch
+from tiler.rtl.exits import Branch
 from tiler.rtl.operators import MIRRORED
 from tiler.rtl.terms import Term, signed
 from tiler.rtl.usage import usage

@@ -10,7 +10,8 @@ from rtlgen.validate.symbolic.formulas import Formula, number
 from tiler.abi.passing import continuation_register
 from tiler.abi.protocol import Protocol
 from tiler.abi.variadic import VariadicArguments
-from tiler.rtl.graph import Builtin, C, Call, CutTo, Passing, Procedure, Return, TailCall, Value
+from tiler.rtl.exits import Builtin, C, Call, CutTo, Passing, Return, TailCall, Value
+from tiler.rtl.graph import Procedure
 from tiler.rtl.terms import FLOAT, Term, mask, temp
 from tiler.target.backend import Backend
 

@@ -13,7 +13,7 @@ from rtlgen.validate.symbolic.formulas import Formula, unset
 from rtlgen.validate.symbolic.machine import part_of, settled
 from tiler.abi.passing import grouped, is_block
 from tiler.abi.placement import Placement
-from tiler.rtl.graph import STACKED, UNEXTENDED, Call, Passing, TailCall, Value
+from tiler.rtl.exits import STACKED, UNEXTENDED, Call, Passing, TailCall, Value
 from tiler.rtl.terms import INTEGER, Term, temp
 from tiler.target.backend import Backend
 

@@ -18,17 +18,8 @@ from rtlgen.validate.symbolic.machine import EPOCH, NEXT, PC, PUBLIC, Machine, S
 from rtlgen.validate.symbolic.memory import locate, split
 from rtlgen.validate.symbolic.regions import Side, Stop
 from tiler.abi.passing import continuation_register
-from tiler.rtl.graph import (
-    Builtin,
-    ComputedGoto,
-    Exit,
-    Invocation,
-    Passing,
-    Procedure,
-    TailCall,
-    Transfer,
-    Value,
-)
+from tiler.rtl.exits import Builtin, ComputedGoto, Exit, Invocation, Passing, TailCall, Transfer, Value
+from tiler.rtl.graph import Procedure
 from tiler.rtl.terms import Term
 from tiler.target.backend import Backend
 from tiler.target.conventions import units

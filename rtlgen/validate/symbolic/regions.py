@@ -13,7 +13,8 @@ from rtlgen.validate.symbolic.formulas import FALSE, TRUE, Formula, fresh
 from rtlgen.validate.symbolic.machine import NEXT, PC, Access, Machine, Registers, State
 from tiler.analysis.liveness import exit_usage, live_temps, live_units, parameter_temps, units_before
 from tiler.analysis.loops import Loops
-from tiler.rtl.graph import Block, Branch, Builtin, ComputedGoto, Goto, Procedure, Transfer, Unreachable
+from tiler.rtl.exits import Branch, Builtin, ComputedGoto, Goto, Transfer, Unreachable
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.terms import Term, parallel
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend

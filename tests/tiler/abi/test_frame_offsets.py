@@ -2,7 +2,8 @@
 
 from tests.support.running import backend
 from tiler.abi.frame_offsets import Fitter
-from tiler.rtl.graph import C, Procedure
+from tiler.rtl.exits import C
+from tiler.rtl.graph import Procedure
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import INTEGER, assign, late
 from tiler.support.diagnostics import Position

@@ -9,7 +9,7 @@ from fuzz.harness import prepared_unit
 from tests.support.printing_programs import shown
 from tests.support.running import TARGETS, backend
 from tiler.pipeline import Compilation
-from tiler.rtl.graph import Branch
+from tiler.rtl.exits import Branch
 from tiler.rtl.usage import usage
 from tiler.target.conventions import units
 

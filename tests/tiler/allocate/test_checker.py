@@ -9,7 +9,7 @@ from tests.support.running import TARGETS, backend
 from tests.support.stages import procedure_after
 from tiler.allocate.allocator import allocate
 from tiler.allocate.checker import AllocationError, check_allocation
-from tiler.rtl.graph import Branch
+from tiler.rtl.exits import Branch
 from tiler.rtl.terms import INTEGER, assign, leaves, number, substitute, substitute_reads
 from tiler.rtl.usage import usage
 

@@ -9,7 +9,8 @@ from tests.support.term_notation import op
 from tiler.analysis.dominators import dominators_of
 from tiler.analysis.liveness import live_temps
 from tiler.analysis.loops import TRIPS, Loops
-from tiler.rtl.graph import NATIVE, Block, Branch, Goto, Return
+from tiler.rtl.exits import NATIVE, Branch, Goto, Return
+from tiler.rtl.graph import Block
 from tiler.rtl.usage import usage
 
 GRAPHS = [random_graph(Random(seed)) for seed in range(150)]

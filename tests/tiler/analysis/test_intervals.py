@@ -9,7 +9,8 @@ import pytest
 from tests.support.optimizing import after, census
 from tiler.analysis.intervals import Interval, Intervals
 from tiler.rtl.evaluate import evaluate
-from tiler.rtl.graph import NATIVE, Block, Branch, Procedure, Unreachable, Value
+from tiler.rtl.exits import NATIVE, Branch, Unreachable, Value
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.operators import MIRRORED, UndefinedError, apply
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import number, signed, temp

@@ -7,7 +7,7 @@ import pytest
 from fuzz.harness import interpret_text
 from tests.support.interpreting import printed
 from tiler.cmm.front import translate
-from tiler.rtl.graph import Branch, Call, ComputedGoto
+from tiler.rtl.exits import Branch, Call, ComputedGoto
 from tiler.rtl.terms import signed
 
 VALUES = {

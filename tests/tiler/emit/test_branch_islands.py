@@ -3,7 +3,8 @@
 import random
 
 from tiler.emit.branch_islands import add_branch_islands
-from tiler.rtl.graph import NATIVE, Block, Branch, Procedure
+from tiler.rtl.exits import NATIVE, Branch
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.terms import BOOL, assign, number, temp, variable
 from tiler.support.diagnostics import Position
 

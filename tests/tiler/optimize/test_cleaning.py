@@ -11,7 +11,8 @@ from tiler.optimize.scalar.dead_code import remove_dead_code
 from tiler.optimize.scalar.simplify_cfg import simplify_cfg
 from tiler.optimize.scalar.webs import split_webs
 from tiler.rtl.evaluate import evaluate
-from tiler.rtl.graph import NATIVE, Block, Branch, Goto, Return, Unreachable, Value
+from tiler.rtl.exits import NATIVE, Branch, Goto, Return, Unreachable, Value
+from tiler.rtl.graph import Block
 from tiler.rtl.terms import TRUE, assign, effect, memory, number, parallel
 
 x, y, z = TEMPS[:3]

@@ -6,7 +6,7 @@ from fuzz.loops import failure
 from tests.support.optimizing import after, census
 from tests.support.running import TARGETS
 from tiler.analysis.loops import Loops
-from tiler.rtl.graph import Goto
+from tiler.rtl.exits import Goto
 
 DATA = 'section "data" { align 8; table: word[] { 3, 1, 4, 1, 5, 9, 2, 6, 0, 7, 8, 8 }; }'
 

@@ -9,7 +9,8 @@ from tests.support.records import Job, field, new_procedure, run_jobs, unit_of
 from tests.support.running import LEVELS, TARGETS, backend
 from tiler.emit.assembly import procedure_text, unit_text
 from tiler.pipeline import Compilation
-from tiler.rtl.graph import Block, C, Return, Value
+from tiler.rtl.exits import C, Return, Value
+from tiler.rtl.graph import Block
 from tiler.rtl.operators import OPERATORS, apply
 from tiler.rtl.terms import ROUNDING_MODE, assign, substitute, subterms
 

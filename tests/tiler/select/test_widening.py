@@ -7,7 +7,8 @@ import pytest
 
 from tests.support.operator_cases import agree, nested_cases, operator_cases, uses_floats
 from tiler.rtl.evaluate import evaluate
-from tiler.rtl.graph import DEEPEST_TERM, NATIVE, Block, Branch, Call, Goto, Procedure, Return, Value
+from tiler.rtl.exits import NATIVE, Branch, Call, Goto, Return, Value
+from tiler.rtl.graph import DEEPEST_TERM, Block, Procedure
 from tiler.rtl.operators import OPERATORS, apply, type_fault
 from tiler.rtl.terms import (
     BOOL,

@@ -9,7 +9,7 @@ from itertools import pairwise, permutations, product
 import pytest
 
 from tests.support.universal import problem_of
-from tiler.rtl.graph import Goto
+from tiler.rtl.exits import Goto
 from tiler.universal.graph.frequencies import block_weight
 from tiler.universal.model.block_order import jump_weight, next_blocks
 from tiler.universal.model.constraints import SelectionModel, price

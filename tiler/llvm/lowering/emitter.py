@@ -9,19 +9,8 @@ from tiler.llvm.syntax import PLAIN, Passing
 from tiler.llvm.types import DOUBLE_DOUBLE, HALVES, POINTER, QUAD, DataLayout, Type, Unsupported
 from tiler.rtl.builder import Builder
 from tiler.rtl.building import build, low_bits
-from tiler.rtl.graph import (
-    QUADRUPLE,
-    RESULT_ADDRESS,
-    UNEXTENDED,
-    Aggregate,
-    Builtin,
-    C,
-    Call,
-    Operation,
-    Procedure,
-    Slot,
-    Value,
-)
+from tiler.rtl.exits import QUADRUPLE, RESULT_ADDRESS, UNEXTENDED, Aggregate, Builtin, C, Call, Operation, Value
+from tiler.rtl.graph import Procedure, Slot
 from tiler.rtl.terms import FLOAT, INTEGER, Term, number, slot_address
 from tiler.target.backend import Backend
 from tiler.target.stages import registers_in

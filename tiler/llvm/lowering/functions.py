@@ -18,7 +18,8 @@ from tiler.llvm.lowering.lifetimes import slot_sharers
 from tiler.llvm.syntax import BlockAddress, Function, Instruction, Labelled, Module, Operand
 from tiler.llvm.types import POINTER, Refusal, Type, Unsupported
 from tiler.rtl.building import is_zero
-from tiler.rtl.graph import Block, C, ComputedGoto, Line, Return, Unreachable, Value
+from tiler.rtl.exits import C, ComputedGoto, Line, Return, Unreachable, Value
+from tiler.rtl.graph import Block, reverse_postorder
 from tiler.rtl.switch_lowering import Run, dispatch
 from tiler.rtl.terms import Term, leaves, mask, substitute, with_args
 from tiler.rtl.unit import Datum
@@ -57,7 +58,7 @@ class FunctionLowering:
         function, procedure = self.function, self.procedure
         if self.module.has_attribute(function.attributes, "naked"):
             raise Unsupported("the attribute `naked`")
-        order = self._reverse_postorder()
+        order = reverse_postorder(next(iter(self.function.blocks)), self._successors)
         self._survey(order)
         if not any(returns_twice(self.module, each) for label in order for each in function.blocks[label]):
             self.emitter.sharers = slot_sharers(function, order)
@@ -92,20 +93,6 @@ class FunctionLowering:
         for each in terminator.labels:
             self._label(each)
         return terminator.labels
-
-    def _reverse_postorder(self) -> list[str]:
-        """Every value is then defined before it is used."""
-        entry = next(iter(self.function.blocks))
-        order, seen, stack = [], {entry}, [(entry, iter(self._successors(entry)))]
-        while stack:
-            for label in stack[-1][1]:
-                if label not in seen:
-                    seen.add(label)
-                    stack.append((label, iter(self._successors(label))))
-                    break
-            else:
-                order.append(stack.pop()[0])
-        return order[::-1]
 
     def _survey(self, order: list[str]) -> None:
         stretch, used_in = 0, self._used_in

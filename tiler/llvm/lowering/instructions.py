@@ -11,7 +11,7 @@ from tiler.llvm.lowering.intrinsics import Operands, lower_intrinsic
 from tiler.llvm.syntax import Access, Address, Compare, Instruction, Member, Module, Passing
 from tiler.llvm.types import POINTER, VOID, Refusal, Unsupported, integer
 from tiler.rtl.building import build
-from tiler.rtl.graph import C, Call, Value
+from tiler.rtl.exits import C, Call, Value
 from tiler.rtl.terms import Term, number
 from tiler.target.backend import Backend
 

@@ -10,7 +10,7 @@ from tiler.llvm.lowering.emitter import Emitter
 from tiler.llvm.syntax import Call
 from tiler.llvm.types import BIT, BYTE, INT32, POINTER, VOID, Refusal, Type, Unsupported
 from tiler.rtl.building import build
-from tiler.rtl.graph import Operation
+from tiler.rtl.exits import Operation
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import ROUNDING_MODE, Op, Term, mask, number
 

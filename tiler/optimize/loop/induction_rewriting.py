@@ -3,9 +3,9 @@
 from collections import defaultdict
 
 from tiler.analysis.induction import Induction, Linear
-from tiler.analysis.side_effects import call_of
 from tiler.analysis.ssa import is_atom
 from tiler.optimize.loop.induction_uses import Access, Readers
+from tiler.rtl.exits import call_of
 from tiler.rtl.graph import Block
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify

@@ -11,11 +11,12 @@ from itertools import islice
 from tiler.analysis.aliases import may_alias
 from tiler.analysis.liveness import exit_usage
 from tiler.analysis.loops import Loops
-from tiler.analysis.side_effects import call_of, references
+from tiler.analysis.side_effects import references
 from tiler.analysis.ssa import Definitions, statements
 from tiler.optimize.edges import has_cycle, preheader
 from tiler.optimize.scalar.gvn import gvn
-from tiler.rtl.graph import Block, Goto, Procedure
+from tiler.rtl.exits import Goto, call_of
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.renaming import renamed
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import Term, assign

@@ -7,7 +7,8 @@ passes count on the body's running at least once.
 
 from tiler.analysis.loops import Loop, Loops
 from tiler.optimize.edges import add_block, can_redirect, entrances, has_cycle, redirect, split_edge
-from tiler.rtl.graph import Block, Branch, Procedure
+from tiler.rtl.exits import Branch
+from tiler.rtl.graph import Block, Procedure
 from tiler.target.backend import Backend
 
 _LONGEST_TEST = 16

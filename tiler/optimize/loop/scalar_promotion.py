@@ -7,7 +7,8 @@ name can reach it. One that such a loop assigns is fetched before the loop and s
 from tiler.analysis.aliases import is_global
 from tiler.analysis.loops import Loop, Loops
 from tiler.optimize.edges import can_redirect, has_cycle, loops_with_preheaders, preheader, split_edge
-from tiler.rtl.graph import Block, Invocation, Procedure
+from tiler.rtl.exits import Invocation
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.terms import Term, assign, substitute
 from tiler.target.backend import Backend
 

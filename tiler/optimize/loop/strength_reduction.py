@@ -19,7 +19,8 @@ from tiler.optimize.loop.induction_rewriting import Stepping
 from tiler.optimize.loop.induction_uses import Access, Stream, Uses, reading_blocks
 from tiler.optimize.scalar.forward_substitution import remove_unused
 from tiler.optimize.scalar.gvn import gvn
-from tiler.rtl.graph import Block, Branch, Procedure
+from tiler.rtl.exits import Branch
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import INTEGER, Term, number, signed

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 
 from tiler.analysis.effects import inverted
 from tiler.analysis.loops import Loops
-from tiler.analysis.side_effects import call_of
 from tiler.optimize.scalar.simplify_cfg import remove_unreachable, simplify_cfg
-from tiler.rtl.graph import Block, Branch, Goto, Procedure
+from tiler.rtl.exits import Branch, Goto, call_of
+from tiler.rtl.graph import Block, Procedure
 from tiler.target.backend import Backend
 
 _JUMP = 2.5

@@ -7,7 +7,8 @@ instructions goes if the recognizer accepts each of them under the branch's cond
 from tiler.analysis.effects import condition_toward, is_marker, sole_assignment
 from tiler.analysis.hammocks import hammock_at
 from tiler.optimize.scalar.simplify_cfg import simplify_cfg
-from tiler.rtl.graph import Block, Branch, Goto, Procedure
+from tiler.rtl.exits import Branch, Goto
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import Term, assign, effect, parallel
 from tiler.rtl.usage import usage

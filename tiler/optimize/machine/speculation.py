@@ -8,7 +8,8 @@ from tiler.analysis.effects import is_marker
 from tiler.analysis.liveness import always_live, exit_usage, exposed_units, live_units, units_after_each, units_before
 from tiler.analysis.side_effects import may_trap
 from tiler.optimize.scalar.simplify_cfg import simplify_cfg
-from tiler.rtl.graph import Block, Branch, Goto, Procedure
+from tiler.rtl.exits import Branch, Goto
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.terms import Term
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend

@@ -10,7 +10,8 @@ from dataclasses import replace
 
 from tiler.optimize.edges import add_block
 from tiler.optimize.scalar.simplify_cfg import simplify_cfg
-from tiler.rtl.graph import Block, Goto, Procedure, Transfer, Unreachable
+from tiler.rtl.exits import Goto, Transfer, Unreachable
+from tiler.rtl.graph import Block, Procedure
 from tiler.target.backend import Backend
 
 _MOST_ROUNDS = 8

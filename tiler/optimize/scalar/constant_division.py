@@ -10,7 +10,8 @@ from tiler.analysis.costs import operator_cost, tile_cost
 from tiler.analysis.intervals import Interval, Intervals
 from tiler.analysis.ssa import Definitions, is_atom, statements
 from tiler.optimize.scalar.gvn import gvn
-from tiler.rtl.graph import Branch, Procedure
+from tiler.rtl.exits import Branch
+from tiler.rtl.graph import Procedure
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import Op, Term, assign, number, signed, subterms

@@ -10,7 +10,8 @@ from functools import cache
 
 from tiler.analysis.side_effects import FLOAT_RESULTS, LAZY
 from tiler.analysis.ssa import Definitions, statements
-from tiler.rtl.graph import Block, Branch, Procedure
+from tiler.rtl.exits import Branch
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.operators import OPERATORS
 from tiler.rtl.renaming import renamed
 from tiler.rtl.simplify import simplify

@@ -12,7 +12,8 @@ from tiler.analysis.ssa import Definitions, statements
 from tiler.optimize.scalar.available_loads import Contents, common
 from tiler.optimize.scalar.simplify_cfg import merge_blocks, remove_unreachable
 from tiler.optimize.scalar.value_table import Values
-from tiler.rtl.graph import Block, Branch, Exit, Goto, Procedure
+from tiler.rtl.exits import Branch, Exit, Goto
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.terms import Term, assign
 from tiler.target.backend import Backend
 

@@ -10,7 +10,8 @@ from tiler.analysis.side_effects import may_trap
 from tiler.analysis.ssa import Definitions, is_atom, statements
 from tiler.optimize.scalar.gvn import gvn
 from tiler.optimize.scalar.simplify_cfg import remove_unreachable
-from tiler.rtl.graph import Block, Branch, Goto, Procedure
+from tiler.rtl.exits import Branch, Goto
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.operators import apply
 from tiler.rtl.renaming import renamed
 from tiler.rtl.simplify import negate, simplify

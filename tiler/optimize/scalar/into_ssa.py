@@ -7,7 +7,8 @@ from tiler.analysis.phi_placement import place_phis
 from tiler.analysis.ssa import can_replace, statements
 from tiler.optimize.edges import loops_with_preheaders, split_edge
 from tiler.optimize.scalar.simplify_cfg import remove_unreachable
-from tiler.rtl.graph import Block, Branch, Procedure
+from tiler.rtl.exits import Branch
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.renaming import renamed
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import Term, assign, number

@@ -7,7 +7,8 @@ variables of front ends, and of inlined predicates.
 
 from tiler.optimize.edges import can_redirect, split_edge
 from tiler.optimize.scalar.simplify_cfg import simplify_cfg
-from tiler.rtl.graph import Block, Branch, Goto, Procedure
+from tiler.rtl.exits import Branch, Goto
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.renaming import renamed
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import Term

@@ -9,7 +9,8 @@ from collections import Counter, defaultdict
 
 from tiler.analysis.liveness import written_temps
 from tiler.rtl.constants import split_offset
-from tiler.rtl.graph import Call, Procedure
+from tiler.rtl.exits import Call
+from tiler.rtl.graph import Procedure
 from tiler.rtl.renaming import renamed
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import Term, assign, number, substitute

@@ -11,7 +11,8 @@ from tiler.analysis.loops import Loops
 from tiler.analysis.ssa import Definitions, can_replace, is_atom
 from tiler.optimize.coalescing import coalesce_copies
 from tiler.optimize.scalar.simplify_cfg import simplify_cfg
-from tiler.rtl.graph import Block, Branch, Procedure
+from tiler.rtl.exits import Branch
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.renaming import mentioned
 from tiler.rtl.terms import Term
 from tiler.rtl.usage import usage

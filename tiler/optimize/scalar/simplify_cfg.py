@@ -6,7 +6,8 @@ one. A label that is used as a value, or that an exit reaches by its address, st
 """
 
 from tiler.analysis.dominators import dominators_of
-from tiler.rtl.graph import Block, Branch, Exit, Goto, Procedure, Unreachable
+from tiler.rtl.exits import Branch, Exit, Goto, Unreachable
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.terms import FALSE, TRUE
 from tiler.target.backend import Backend
 

@@ -5,7 +5,8 @@ returned at once, by assignments and a goto. A call stays if anything could tell
 """
 
 from tiler.optimize.unit.inlining import pass_alike
-from tiler.rtl.graph import Block, Call, Goto, Procedure, Return, TailCall
+from tiler.rtl.exits import Call, Goto, Return, TailCall
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.terms import assign
 from tiler.target.backend import Backend
 

@@ -10,7 +10,8 @@ from collections.abc import Sequence
 
 from tiler.analysis.liveness import parameter_temps
 from tiler.analysis.ssa import is_atom
-from tiler.rtl.graph import Block, Call, ComputedGoto, Exit, Goto, Invocation, Procedure, Return, Value
+from tiler.rtl.exits import Call, ComputedGoto, Exit, Goto, Invocation, Return, Value
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.renaming import mentioned
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import Term, assign, late, leaves, parallel, substitute, subterms

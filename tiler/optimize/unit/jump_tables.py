@@ -5,7 +5,8 @@ numbers are many and close together, a range check and an indexed jump take the 
 """
 
 from tiler.optimize.edges import add_block
-from tiler.rtl.graph import Block, Branch, ComputedGoto, Goto, Procedure
+from tiler.rtl.exits import Branch, ComputedGoto, Goto
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import Term, memory, number, symbol
 from tiler.rtl.unit import Align, DataLabel, Datum, Unit

@@ -7,7 +7,8 @@ from tiler.analysis.effects import exit_rtl, sole_assignment, with_arms_swapped,
 from tiler.analysis.liveness import always_live, exit_usage, live_units, units_after_each
 from tiler.analysis.loops import Loops
 from tiler.rtl.building import is_zero
-from tiler.rtl.graph import Block, Branch, Procedure, Transfer
+from tiler.rtl.exits import Branch, Transfer
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import Term, Usage, assign, parallel, with_args

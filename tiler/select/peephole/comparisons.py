@@ -11,7 +11,7 @@ from itertools import islice
 from tiler.analysis.costs import placeholder
 from tiler.analysis.effects import sole_assignment
 from tiler.rtl.building import build
-from tiler.rtl.graph import Branch
+from tiler.rtl.exits import Branch
 from tiler.rtl.renaming import mentioned
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import (

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from tiler.rtl.graph import Block, C, Call, Exit, Goto, Procedure, Unreachable, Value
+from tiler.rtl.exits import C, Call, Exit, Goto, Unreachable, Value
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.operators import OPERATORS
 from tiler.rtl.terms import Term, subterms
 

@@ -10,7 +10,8 @@ from functools import cached_property
 from math import inf
 
 from tiler.analysis.costs import instruction_cost
-from tiler.rtl.graph import Procedure, Transfer
+from tiler.rtl.exits import Transfer
+from tiler.rtl.graph import Procedure
 from tiler.rtl.operators import apply
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import (

@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
-from tiler.rtl.graph import Branch, Goto, Procedure, Value
+from tiler.rtl.exits import Branch, Goto, Value
+from tiler.rtl.graph import Procedure
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import FLOAT, TRUE, Term, effect_parts, leaves, substitute, subterms, symbol, with_args
 from tiler.rtl.usage import usage

@@ -8,7 +8,8 @@ linker can supply, or is a frame address.
 from dataclasses import replace
 
 from tiler.rtl.constants import split_address
-from tiler.rtl.graph import Branch, ComputedGoto, Invocation, Passing, Procedure, Value
+from tiler.rtl.exits import Branch, ComputedGoto, Invocation, Passing, Value
+from tiler.rtl.graph import Procedure
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import FLOAT, INTEGER, Term
 from tiler.select.tiling.expander import Expander

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from tiler.rtl.graph import Branch, Goto, Procedure
+from tiler.rtl.exits import Branch, Goto
+from tiler.rtl.graph import Procedure
 from tiler.rtl.terms import FLOAT, INTEGER, Term, assign, effect_parts, parameter, slot_address, symbol
 from tiler.rtl.usage import usage
 from tiler.select.tiling.cursor import Cursor

@@ -1,7 +1,7 @@
 """The widener's dispatch: which rule rewrites each expression and statement."""
 
 from tiler.rtl.building import build, low_bits
-from tiler.rtl.graph import Branch, Value
+from tiler.rtl.exits import Branch, Value
 from tiler.rtl.operators import MIRRORED, OPTIONAL, apply
 from tiler.rtl.terms import FLOAT, INTEGER, ROUNDING_MODE, Term, assign, number, with_args
 from tiler.rtl.usage import usage

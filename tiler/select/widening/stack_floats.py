@@ -10,7 +10,8 @@ from functools import cache
 
 from tiler.rtl import floats
 from tiler.rtl.building import build, low_bits
-from tiler.rtl.graph import STACKED, Aggregate, Block, Builtin, C, Exit, Passing, Procedure, Return, Value
+from tiler.rtl.exits import STACKED, Aggregate, Builtin, C, Exit, Passing, Return, Value
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.operators import OPERATORS
 from tiler.rtl.terms import BOOL, Term, assign, effect, mask, memory, number, parallel, slot_address, with_args
 from tiler.select.tiling.cursor import Cursor

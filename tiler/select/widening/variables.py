@@ -11,7 +11,8 @@ from math import inf
 from tiler.analysis.costs import instruction_cost, placeholder
 from tiler.analysis.loops import Loops
 from tiler.optimize.edges import has_cycle
-from tiler.rtl.graph import UNEXTENDED, Invocation, Passing, Procedure, Value
+from tiler.rtl.exits import UNEXTENDED, Invocation, Passing, Value
+from tiler.rtl.graph import Procedure
 from tiler.rtl.operators import MIRRORED, OPERATORS, apply
 from tiler.rtl.terms import Term, assign
 from tiler.select.peephole.condition_laws import readings_of

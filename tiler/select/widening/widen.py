@@ -7,7 +7,8 @@ any other is one word or two, and an argument is extended to fill them.
 
 from dataclasses import replace
 
-from tiler.rtl.graph import Block, Branch, Call, Exit, Invocation, Passing, Procedure, TailCall, Value
+from tiler.rtl.exits import Branch, Call, Exit, Invocation, Passing, TailCall, Value
+from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import FLOAT
 from tiler.select.tiling.cursor import Cursor

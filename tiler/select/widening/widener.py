@@ -13,7 +13,8 @@ from functools import cached_property
 
 from tiler.rtl import floats
 from tiler.rtl.building import build, low_bits
-from tiler.rtl.graph import Passing, Procedure, Value
+from tiler.rtl.exits import Passing, Value
+from tiler.rtl.graph import Procedure
 from tiler.rtl.operators import apply
 from tiler.rtl.terms import FLOAT, INTEGER, Term, assign, subterms, symbol
 from tiler.select.tiling.covering import FLOAT_RESULTS, FLOAT_TESTS, Covering

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from tiler.analysis.intervals import Interval
 from tiler.analysis.loops import Loop
-from tiler.rtl.graph import Branch
+from tiler.rtl.exits import Branch
 from tiler.rtl.operators import MIRRORED, SIGNED, apply
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import Op, Term, number

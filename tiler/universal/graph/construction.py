@@ -8,7 +8,8 @@ from tiler.analysis.hammocks import Hammock, hammock_at
 from tiler.analysis.side_effects import FLOAT_RESULTS, LAZY, may_trap
 from tiler.optimize.edges import add_block, redirect
 from tiler.optimize.scalar.simplify_cfg import simplify_cfg
-from tiler.rtl.graph import Goto, Procedure, Transfer
+from tiler.rtl.exits import Goto, Transfer
+from tiler.rtl.graph import Procedure
 from tiler.rtl.operators import OPERATORS, apply
 from tiler.rtl.renaming import renamed
 from tiler.rtl.simplify import negate, simplify

@@ -5,7 +5,8 @@ from functools import cached_property
 
 from tiler.analysis.intervals import Interval, Intervals
 from tiler.optimize.edges import split_edge
-from tiler.rtl.graph import Block, Branch
+from tiler.rtl.exits import Branch
+from tiler.rtl.graph import Block
 from tiler.rtl.renaming import renamed
 from tiler.rtl.simplify import negate
 from tiler.rtl.terms import Term, assign, effect_parts, parallel, undefined

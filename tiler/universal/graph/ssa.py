@@ -8,7 +8,8 @@ from typing import NamedTuple
 from tiler.analysis.effects import exit_rtl
 from tiler.analysis.liveness import Liveness, exit_usage, liveness, units_before
 from tiler.analysis.phi_placement import place_phis
-from tiler.rtl.graph import Block, Transfer
+from tiler.rtl.exits import Transfer
+from tiler.rtl.graph import Block
 from tiler.rtl.renaming import mentioned
 from tiler.rtl.terms import Term, assign, effect, leaves, parallel, substitute_reads, undefined
 from tiler.rtl.usage import usage

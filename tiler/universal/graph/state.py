@@ -8,7 +8,7 @@ from functools import cache
 
 from tiler.analysis.aliases import is_read_only, may_alias
 from tiler.analysis.side_effects import references
-from tiler.rtl.graph import Transfer
+from tiler.rtl.exits import Transfer
 from tiler.rtl.terms import Term, effect_parts
 from tiler.rtl.usage import usage
 from tiler.universal.graph.function_graph import ENTRY_GAP, FunctionGraph

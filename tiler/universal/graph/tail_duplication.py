@@ -8,7 +8,8 @@ from itertools import pairwise
 from tiler.analysis.loops import Loops
 from tiler.optimize.machine.block_placement import is_copied, order_greedily
 from tiler.optimize.scalar.simplify_cfg import simplify_cfg
-from tiler.rtl.graph import Branch, Goto, Procedure
+from tiler.rtl.exits import Branch, Goto
+from tiler.rtl.graph import Procedure
 from tiler.target.backend import Backend
 
 _LONGEST_GUARDED = 2

@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from tiler.analysis.side_effects import references
-from tiler.rtl.graph import Transfer
+from tiler.rtl.exits import Transfer
 from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import Term, assign, parallel, substitute_reads, with_args
 from tiler.rtl.usage import usage

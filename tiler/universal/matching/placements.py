@@ -12,7 +12,7 @@ from typing import NamedTuple
 from tiler.analysis.aliases import is_always_valid
 from tiler.analysis.hammocks import Hammock
 from tiler.analysis.side_effects import may_trap, references
-from tiler.rtl.graph import Goto
+from tiler.rtl.exits import Goto
 from tiler.rtl.terms import Term
 from tiler.rtl.usage import usage
 from tiler.target.recognizer import without_clobbers

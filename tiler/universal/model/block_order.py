@@ -10,9 +10,9 @@ from collections.abc import Mapping
 from tiler.analysis.effects import inverted
 from tiler.analysis.hammocks import Hammock
 from tiler.analysis.loops import Loops
-from tiler.analysis.side_effects import call_of
 from tiler.optimize.machine.block_placement import chained
-from tiler.rtl.graph import Block, Branch, Goto, Procedure
+from tiler.rtl.exits import Branch, Goto, call_of
+from tiler.rtl.graph import Block, Procedure
 from tiler.target.backend import Backend
 from tiler.universal.graph.frequencies import block_weight, edge_weight
 from tiler.universal.model.solver import Answer, Model, Variable

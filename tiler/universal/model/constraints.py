@@ -9,7 +9,7 @@ from itertools import permutations
 from typing import NamedTuple
 
 from tiler.analysis.hammocks import Hammock
-from tiler.rtl.graph import Goto
+from tiler.rtl.exits import Goto
 from tiler.rtl.terms import Term
 from tiler.universal.graph.frequencies import block_weight
 from tiler.universal.graph.function_graph import FunctionGraph, Operation, Point

@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 from tiler.analysis.costs import register_counts
 from tiler.analysis.loops import Loop
-from tiler.analysis.side_effects import call_of
-from tiler.rtl.graph import C
+from tiler.rtl.exits import C, call_of
 from tiler.rtl.terms import Term
 from tiler.target.conventions import units
 from tiler.universal.graph.frequencies import block_weight

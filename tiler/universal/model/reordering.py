@@ -4,7 +4,8 @@ from itertools import pairwise
 
 from tiler.analysis.loops import Loops
 from tiler.optimize.machine.block_placement import is_copied
-from tiler.rtl.graph import Goto, Procedure
+from tiler.rtl.exits import Goto
+from tiler.rtl.graph import Procedure
 from tiler.target.backend import Backend
 from tiler.universal.graph.frequencies import block_weight
 from tiler.universal.model.block_order import Order, jump_weight, next_blocks
