@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from tiler.rtl import graph
+from tiler.rtl import exits
 from tiler.rtl.exits import Exit, Value
 from tiler.rtl.graph import Block, Procedure
 
@@ -26,21 +26,21 @@ def _values(values: Iterable[Value]) -> str:
 
 def _exit(leaving: Exit) -> str:
     match leaving:
-        case graph.Goto(target):
+        case exits.Goto(target):
             return f"goto {target}"
-        case graph.Branch(condition, if_true, if_false):
+        case exits.Branch(condition, if_true, if_false):
             return f"if {condition} goto {if_true} else {if_false}"
-        case graph.ComputedGoto(address):
+        case exits.ComputedGoto(address):
             text = f"goto {address}"
-        case graph.Transfer(rtl):
+        case exits.Transfer(rtl):
             text = str(rtl)
-        case graph.Return(arguments, _, index, alternates):
+        case exits.Return(arguments, _, index, alternates):
             text = f"return {f'<{index}/{alternates}> ' if alternates else ''}{_values(arguments)}"
-        case graph.Builtin(arguments, callee):
+        case exits.Builtin(arguments, callee):
             subject = f" {callee}" if callee.name else ""
             text = f"{leaving.operation}{leaving.width or ''}{subject}{_values(arguments)}"
-        case graph.Invocation(arguments, callee):
-            verb = {graph.Call: "call", graph.TailCall: "jump", graph.CutTo: "cut to"}[type(leaving)]
+        case exits.Invocation(arguments, callee):
+            verb = {exits.Call: "call", exits.TailCall: "jump", exits.CutTo: "cut to"}[type(leaving)]
             text = f"{verb} {callee}{_values(arguments)}"
         case _:
             text = "unreachable"
