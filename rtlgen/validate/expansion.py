@@ -186,7 +186,8 @@ def expand_variadic(procedure: Procedure, lowered: Procedure, backend: Backend) 
         variadic.area, variadic.stack = _plus(variadic.stack, -variadic.area_slot.size), _plus(frame(word), start)
     for block, builtin in sites:
         write = variadic.start if builtin.operation == "va_start" else variadic.copy
-        _between_barriers(procedure, block, builtin, list(write(*(each.term for each in builtin.arguments))))
+        body = list(write(*(each.term for each in builtin.arguments)))
+        _between_barriers(procedure, block, replace(builtin, width=0), body)
     if not is_started:
         return None
     rest = _add(procedure, entry.body, entry.exit)
