@@ -39,6 +39,8 @@ _MOST_BORROWED = 2
 
 _Attempt = Callable[[Term, int, int], list[Term] | None]
 """Tries an RTL, given how far the stack pointer has been lowered for it and the units that must survive."""
+_Summing = Callable[[Term, Term | None, int, int], list[Term] | None]
+"""Sets a register to a base plus an offset, given the units that must survive."""
 
 
 class Fitter:
@@ -78,18 +80,19 @@ class Fitter:
         def attempt(lowered: Term, room: int, live: int) -> list[Term] | None:
             return self.fit_freely(lowered, depth + room * (self.base is self.stack), live, room)
 
+        def stepwise(lowered: Term, room: int, live: int) -> list[Term] | None:
+            return self._in_steps(lowered, depth + room * (self.base is self.stack), live)
+
         code = self._borrowing(rtl, live, attempt)  # It is empty if the offset turns out to be zero.
-        return self._insist(rtl, self._in_steps(rtl, depth, live) if code is None else code, live)
+        return self._insist(rtl, self._borrowing(rtl, live, stepwise) if code is None else code, live)
 
     def fit_freely(self, rtl: Term, depth: int, live: int, room: int = 0) -> list[Term] | None:
         """The same without borrowing a register. If the RTL jumps, the last instruction does."""
         if (code := self.one(self.resolved(rtl, depth), live)) is not None:
             return code
-        used = usage(rtl)
-        for scratch in distinguishable(self.spare(live & ~used.units_written | used.units_read), self.backend):
-            if code := self._through(scratch, rtl, depth, live):
-                return code
-        is_plain = len(without_clobbers(rtl).args) == 1 and rtl.args[0].op == "set" and not used.jumps
+        if code := self._through_scratch(rtl, depth, live, self._sum):
+            return code
+        is_plain = len(without_clobbers(rtl).args) == 1 and rtl.args[0].op == "set" and not usage(rtl).jumps
         return self._in_place(self.resolved(without_clobbers(rtl), depth), room, live) if is_plain else None
 
     def set(self, location: Term, value: Term, live: int) -> list[Term]:
@@ -132,17 +135,18 @@ class Fitter:
             return plus(self.base, depth)
         return number(self.layout.offsets[unknown.name], unknown.width)
 
-    def _through(self, scratch: Term, rtl: Term, depth: int, live: int) -> list[Term] | None:
-        """Compute part of the RTL in `scratch`, so that the rest is one instruction."""
-        before = (live & ~usage(rtl).units_written | usage(rtl).units_read) & ~units(scratch)
-        for base, constant, rest in splits(rtl, scratch):
+    def _through_scratch(self, rtl: Term, depth: int, live: int, summing: _Summing) -> list[Term] | None:
+        """Compute part of the RTL in a free register, so that the rest is one instruction."""
+        before = live & ~usage(rtl).units_written | usage(rtl).units_read
+        free = distinguishable(self.spare(before), self.backend)
+        for scratch, (base, constant, rest) in ((each, split) for each in free for split in splits(rtl, each)):
             value, last = self.resolved(constant, depth), self.one(self.resolved(rest, depth), live)
             if last is None:
                 continue
             if value.op == "number":
                 offset = signed(value.value, self.word)
                 base, offset = (self.base, depth + offset) if base is self.frame else (base, offset)
-                first = self._sum(scratch, base, offset, before)
+                first = summing(scratch, base, offset, before)
             else:  # It holds a symbol.
                 whole = apply("add", self.resolved(base, depth), value) if base else value
                 first = self._in_place(assign(scratch, whole), 0, before)
@@ -160,11 +164,16 @@ class Fitter:
         return self._borrowing(whole, live, self._in_place)
 
     def _in_steps(self, rtl: Term, depth: int, live: int) -> list[Term] | None:
-        """The last resort for adding an offset to a register."""
+        """The last resort: an offset is added a little at a time."""
         location, value = sole_assignment(self.resolved(rtl, depth)) or (None, None)
         if value is None or value.op != "add" or value.args[0] is not location or value.args[1].op != "number":
-            return None
+            return self._through_scratch(rtl, depth, live, self._sum_in_steps)
         return self._advance(value.args[0], signed(value.args[1].value, self.word), live)
+
+    def _sum_in_steps(self, scratch: Term, base: Term | None, offset: int, live: int) -> list[Term] | None:
+        start = self.one(assign(scratch, base), live) if base else None
+        steps = start and self._advance(scratch, offset, live)
+        return start + steps if start and steps else None
 
     def _advance(self, register: Term, distance: int, live: int) -> list[Term] | None:
         code: list[Term] = []
