@@ -54,6 +54,39 @@ def test_data_and_address_registers_with_moves_that_set_the_flags(level, tmp_pat
     assert simulated(tmp_path / "banks.cmm", "m68k", level) == "36\n"
 
 
+@pytest.mark.parametrize("level", [0, 2])
+@pytest.mark.parametrize("name", ["predicates", "no_compare"])
+def test_an_odd_machine_lacks_nothing(name, level):
+    machine, example = ROOT / f"tests/support/{name}.rtl", ROOT / "examples/calculator.cmm"
+    assert rtlgen("build", machine).stderr == ""
+    assert simulated(example, machine, level) == expected(example).decode()
+
+
+def test_a_shift_goes_right_for_a_negative_count():
+    tiles = backend(ROOT / "tests/support/predicates.rtl").tiles
+    assert [str(tiles[each].steps[-1]).split()[2].split("(")[0] for each in ("shrl", "shra")] == [
+        "logical",
+        "arithmetic",
+    ]
+
+
+def test_a_stack_pointer_that_cannot_be_read_is_told_of():
+    result = rtlgen("build", ROOT / "tests/support/no_compare.rtl", "--without", "getsp")
+    assert result.returncode == 0
+    assert ":= frame`, and no_compare has no instructions that do it" in result.stderr
+
+
+def test_flags_that_are_set_from_one_bit(tmp_path):
+    test = 'instructions:\n  "btst {rd}" is $z := rd[7]; $c := 0\n'
+    (tmp_path / "testing.rtl").write_text((ROOT / "tests/support/delayed.rtl").read_text() + test)
+    assert backend(tmp_path / "testing.rtl").summary.missing == {}
+
+
+def test_a_copy_may_pass_through_the_accumulator(tmp_path):
+    (tmp_path / "random.rtl").write_text(description(82))
+    assert len(backend(tmp_path / "random.rtl").tiles["move"].steps) == 2
+
+
 def test_flags_need_no_operators_of_their_own():
     machine = backend(ROOT / "tests/support/delayed.rtl")
     assert machine.summary.missing == {}

@@ -43,11 +43,8 @@ _RESIZING = ("sx", "zx", "lobits", "bitExtract")
 _MOST_TABULATED_BITS = 10
 
 
-def with_flag_operators(
-    machine: Machine, instructions: Sequence[Constructor], conventions: Conventions
-) -> tuple[Machine, Conventions]:
-    """The machine with just these instructions. One that sets some of a register's flags leaves the rest undefined."""
-    machine = replace(machine, instructions=tuple(instructions))
+def with_flag_operators(machine: Machine, conventions: Conventions) -> tuple[Machine, Conventions]:
+    """An instruction that sets some of a register's flags leaves the rest undefined."""
     groups = _tested_together(machine, conventions)
     joined = {_joined(group): group for group in groups if len(group) > 1}
     spaces = {name: Space(name, name, (each,), {"": (name,)}) for each in joined for name in [each.register.name]}

@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
 from rtlgen.analysis.automaton import build_automaton
+from rtlgen.analysis.fixed_operands import with_fixed_operands
 from rtlgen.analysis.flags import with_flag_operators
 from rtlgen.analysis.forms import alternative_forms, instruction_forms, is_special_case
 from rtlgen.analysis.modes import Factoring
 from rtlgen.description.machine import Constructor, Machine
-from tiler.rtl.terms import FLOAT, Term, leaves, parallel
+from tiler.rtl.simplify import simplify
+from tiler.rtl.terms import FLOAT, Term, effect, effect_parts, leaves, mask, parallel, substitute
 from tiler.support.diagnostics import Diagnostic, error
 from tiler.target.conventions import Conventions
 from tiler.target.operands import RegisterOperand
@@ -76,8 +78,19 @@ def _matches(instruction: Constructor, glob: str) -> bool:
     return any(name and fnmatchcase(name, glob) for name in (instruction.name, instruction.group))
 
 
+def _without_target_mask(instruction: Constructor, conventions: Conventions) -> Constructor:
+    """A jump may clear low bits of its target. That changes nothing if no instruction's address has them."""
+    plain = {}
+    for place, target, _ in map(effect_parts, instruction.effects):
+        is_masked = place.op == "pc" and target.op == "and" and (kept := simplify(target.args[1])).op == "number"
+        if is_masked and kept.value ^ mask(kept.width) < conventions.code_alignment:
+            plain[effect(place, target)] = effect(place, target.args[0])
+    return replace(instruction, effects=tuple(substitute(each, plain) for each in instruction.effects))
+
+
 def analyse(machine: Machine, instructions: Sequence[Constructor], conventions: Conventions) -> InstructionSet:
-    machine, conventions = with_flag_operators(machine, instructions, conventions)
+    machine = replace(machine, instructions=tuple(_without_target_mask(each, conventions) for each in instructions))
+    machine, conventions = with_flag_operators(with_fixed_operands(machine, conventions), conventions)
     storage = machine.storage
     factoring = Factoring(machine)
     origins = [

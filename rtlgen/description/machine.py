@@ -168,6 +168,6 @@ class GraphLaw:
     """
 
     name: str
-    position: Position
+    position: Position | None
     steps: tuple[Term, ...]
     result: Term

@@ -16,6 +16,7 @@ from tiler.rtl import floats
 from tiler.rtl.evaluate import evaluate
 from tiler.rtl.operators import MIRRORED, OPERATORS, apply, type_fault
 from tiler.rtl.terms import BOOL, Op, Term, is_described, leaves, number, substitute, subterms, variable, with_args
+from tiler.target.shapes import SHIFTS
 
 Truths = tuple[int | None, ...]
 
@@ -27,6 +28,7 @@ def derive_laws(entries: Iterable[Entry], holds: Callable[[Law], bool]) -> list[
     setters: dict[Term, None] = {}
     operators: dict[Term, None] = {}
     adjustments: dict[Term, None] = {}
+    second_operands: dict[Term, set[Term]] = {}
     for entry in entries:
         for part in subterms(entry.rtl.args[0]):
             inputs = leaves(part, "register", "temp", "memory", "parameter")
@@ -37,9 +39,14 @@ def derive_laws(entries: Iterable[Entry], holds: Callable[[Law], bool]) -> list[
             elif is_described(part) and not part.is_constant and len(part.args) <= 2:
                 sets_flags = part is entry.value and entry.destination.op == "register"
                 (setters if sets_flags else operators)[_over_variables(part)] = None
+                if sets_flags and len(part.args) == 2:
+                    second_operands.setdefault(_over_variables(part), set()).add(part.args[1])
         inputs = leaves(entry.value, "register", "temp", "memory", "parameter", "undefined")
         if size(entry.rtl) > 1 and len(inputs) <= 2 and all(each.op in ("temp", "register") for each in inputs):
             operators[substitute(entry.value, dict(zip(inputs, _variables(inputs))))] = None
+    for setter, seconds in second_operands.items():
+        if seconds == {zero := number(0, setter.args[1].width)}:  # The machine compares only with zero.
+            setters[with_args(setter, (setter.args[0], zero))] = None
     tests |= {substitute(test, {each.args[0]: each}): None for each in adjustments for test in tests}
     guesses = [law for setter in setters for law in _condition_laws(setter, tests)]
     guesses += [law for operator in operators for law in _operator_laws(operator)]
@@ -75,6 +82,12 @@ def _operator_laws(operator: Term) -> Iterator[Law]:
             for standard in _applications("n" * len(inputs) + "->n", operands):
                 if type_fault(standard) is None and agree(operator, standard):
                     yield _law(operator, standard)
+        if len(inputs) == 2 and is_described(operator):
+            # Some shifts go right for a negative count.
+            reversed_shift = substitute(operator, {inputs[1]: apply("neg", inputs[1])})
+            for standard in (apply(name, *inputs) for name in SHIFTS):
+                if agree(reversed_shift, standard):
+                    yield _law(reversed_shift, standard)
 
 
 def _comparisons(operands: tuple[Term, ...]) -> Iterator[Term]:
@@ -93,9 +106,9 @@ def _comparisons(operands: tuple[Term, ...]) -> Iterator[Term]:
 
 
 def _condition_laws(setter: Term, tests: Iterable[Term]) -> Iterator[Law]:
-    hole = _flags(setter.width)
+    hole, operands = _flags(setter.width), tuple(each for each in setter.args if each.op == "variable")
     # A test that reads an undefined bit gives different answers for the two fillings.
-    fillings = [fingerprint(setter, setter.args, undefined) for undefined in (0, -1)]
+    fillings = [fingerprint(setter, operands, undefined) for undefined in (0, -1)]
     outcomes: dict[Truths, Term] = {}
     for test in tests:
         if hole in leaves(test, "variable"):
@@ -103,8 +116,8 @@ def _condition_laws(setter: Term, tests: Iterable[Term]) -> Iterator[Law]:
             first, second = (tuple(truth[flags] for flags in filling) for filling in fillings)
             if first == second and len(set(first)) > 1:
                 outcomes.setdefault(first, substitute(test, {hole: setter}))
-    for comparison in _comparisons(setter.args):
-        wanted = fingerprint(comparison, setter.args)
+    for comparison in _comparisons(operands):
+        wanted = fingerprint(comparison, operands)
         if reading := outcomes.get(wanted) or _two_tests(outcomes, wanted, comparison):
             yield _law(reading, comparison)
 

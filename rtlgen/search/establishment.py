@@ -74,7 +74,7 @@ class Planner:
         plan = self.value(place_of(location), value)
         if not isinstance(plan, Term):
             return plan
-        move = self._pool.move_within(place_of(location)) if location.op == "temp" else None
+        move = self._pool.move_within(place_of(location), plan) if location.op == "temp" else None
         return Plan(move, ((move.value, plan),), move.cost) if move else None
 
     def value(self, place: Term, value: Term) -> Plan | Term | None:

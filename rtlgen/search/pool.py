@@ -73,8 +73,10 @@ class Pool:
                 edges += move.renamed({result: each}), move.renamed({source: each})
         return edges
 
-    def move_within(self, place: Term) -> Entry | None:
-        return self._entries.get(assign(place, temp(1, place.width, place.bank)))
+    def move_within(self, place: Term, source: Term) -> Entry | None:
+        """The bank's move or, while there is none, one from this very register."""
+        general = assign(place, temp(1, place.width, place.bank))
+        return self._entries.get(general) or self._entries.get(assign(place, source))
 
     def routes_to(self, place: Term) -> dict[Term, Route]:
         """The cheapest moves from each place from which a value can reach this one."""

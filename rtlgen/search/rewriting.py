@@ -17,6 +17,7 @@ from tiler.rtl.simplify import simplify
 from tiler.rtl.terms import (
     BOOL,
     FLOAT,
+    INTEGER,
     Term,
     assign,
     effect,
@@ -99,6 +100,7 @@ class Rewriter:
                         inputs = dict(zip(names, chosen))
                         yield Rewrite(law.name, (substitute(left, inputs),), simplify(substitute(right, inputs)))
         yield from self._undoing(entry)
+        yield from self._through_register(entry)
         yield from self._through_memory(entry)
         yield from self._operand_through_memory(entry)
 
@@ -125,6 +127,13 @@ class Rewriter:
                 if (inside := bindings.get(law.result)) and (result := self._holder(inside.width, False)):
                     statement = assign(result, substitute(law.implementation, bindings))
                     yield Rewrite(law.name, (statement,), assign(result, inside))
+
+    def _through_register(self, entry: Entry) -> Iterator[Rewrite]:
+        """Where every move is to or from an accumulator, a copy takes two."""
+        if entry.destination.op == "temp" and entry.value in self._conventions.allocatable[INTEGER]:
+            source = fresh(entry.destination)
+            statements = (assign(entry.value, source), entry.rtl)
+            yield Rewrite(f"through {entry.value}", statements, assign(entry.destination, source))
 
     def _through_memory(self, entry: Entry) -> Iterator[Rewrite]:
         """What an entry stores can be loaded into a bank, and what it loads can come from one."""

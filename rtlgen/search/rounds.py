@@ -181,7 +181,6 @@ def _has_condition_variable(law: Law) -> bool:
 
 
 def _as_graph(law: Law) -> GraphLaw:
-    assert law.position
     result = variable("result of " + law.name, law.result.width)
     statement = assign(result, fold_numbers(law.implementation))
     return GraphLaw(law.name, law.position, (statement,), assign(result, law.result))

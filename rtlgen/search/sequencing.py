@@ -35,9 +35,16 @@ def finish(draft: Entry, recognizer: Recognizer) -> Entry | None:
     if _needs_too_many_registers(kept, {address for address, _ in draft.slots}, recognizer.conventions):
         return None
     entry = replace(draft, steps=tuple(kept), cost=sum(result[1] for result in completed if result))
+    if _reads_unset(entry):
+        return None  # `x & 0` is zero whatever `x` holds, but the allocator needs every temporary set.
     literals = tuple(each for each in draft.literals if each[0] in entry.private_names)
     slots = tuple(each for each in draft.slots if each[0] in entry.private_names)
     return replace(entry, cost=entry.cost + LITERAL_COST * len(literals), literals=literals, slots=slots)
+
+
+def _reads_unset(entry: Entry) -> bool:
+    given = dict([*entry.slots, *entry.literals, *(each for step in entry.steps for each in _assignments(step))])
+    return any(each.op == "temp" and each not in given for each in entry.private_names)
 
 
 def _is_tied(step: Step, recognizer: Recognizer) -> bool:

@@ -11,7 +11,7 @@ from itertools import combinations, count
 from math import inf
 
 from tiler.allocate.constraints import Demands
-from tiler.analysis.effects import exit_rtl, is_marker, with_exit_rtl
+from tiler.analysis.effects import exit_rtl, is_marker, sole_assignment, with_exit_rtl
 from tiler.analysis.liveness import always_live, exit_usage, units_after_each, units_before
 from tiler.rtl.graph import Procedure
 from tiler.rtl.renaming import mentioned, with_results_renamed
@@ -94,6 +94,8 @@ class _Selector:
             home = self._procedure.new_home(source.width, self._backend.storage.word)
             before = units_before(used, live, self._always)
             return self._expand(assign(home, source), before) + self._expand(assign(destination, home), live)
+        if (copy := sole_assignment(rtl)) and copy[1].op == "frame":
+            return self._expand(rtl, live)
         raise lacking(rtl, live, self._procedure, self._backend)
 
     def _partings(self, rtl: Term) -> Iterator[tuple[Term, dict[Term, Term]]]:

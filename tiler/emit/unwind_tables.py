@@ -98,10 +98,7 @@ def _commonest(procedure: Procedure, rows: Rows) -> Row:
 
 def _prologue(row: Row, backend: Backend) -> Iterator[str]:
     """The steps of one that would have made this frame."""
-
-    def spelled(register: Term) -> str:
-        return backend.storage.spaces[register.register.space].spellings[""][register.register.cell]
-
+    spelled = backend.storage.spelling
     if row.base is None:
         yield ".cantunwind"
         return

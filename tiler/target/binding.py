@@ -28,8 +28,9 @@ class Binder:
 
     def encodings(self, form: Form, terms: Sequence[Term]) -> Iterator[Encoding]:
         """Each way in which the form is these effects, in any order."""
+        stack = self._conventions.stack_pointer
         for arranged in permutations(terms) if len(terms) <= 3 else [_line_up(form.pattern, terms)]:
-            for bindings in _bind(tuple((*pair, False) for pair in zip(form.pattern, arranged)), {}):
+            for bindings in _bind(tuple((*pair, False) for pair in zip(form.pattern, arranged)), {}, stack):
                 yield from self._check(form, bindings)
 
     def _check(self, form: Form, bindings: Bindings) -> list[Encoding]:
@@ -98,7 +99,7 @@ def _line_up(patterns: Sequence[Term], effects: Sequence[Term]) -> list[Term]:
     return sorted(effects, key=lambda effect: places.get(landmark(effect), places.get(None, 0)))
 
 
-def _bind(pairs: Pairs, bindings: Bindings) -> Iterator[Bindings]:
+def _bind(pairs: Pairs, bindings: Bindings, stack: Term) -> Iterator[Bindings]:
     """Match patterns to terms, as `tiler.rtl.matching` does, but with an operand bound apart where it is written."""
     while pairs:
         (pattern, term, written), pairs = pairs[0], pairs[1:]
@@ -109,13 +110,15 @@ def _bind(pairs: Pairs, bindings: Bindings) -> Iterator[Bindings]:
                 return
             if bindings.setdefault((pattern, written), term) is not term:
                 return
+        elif pattern is stack and term.op == "frame":
+            continue
         elif pattern.op != term.op or (not pattern.args and pattern is not term):
             return
         elif pattern.op == "set":
             pairs = ((pattern.args[0], term.args[0], True), (pattern.args[1], term.args[1], False), *pairs)
         else:
             if pattern.op in COMMUTATIVE and not term.args[1].is_constant:
-                yield from _bind(_operand_pairs(pattern, term.args) + pairs, dict(bindings))
+                yield from _bind(_operand_pairs(pattern, term.args) + pairs, dict(bindings), stack)
                 operands = (term.args[1], term.args[0], *term.args[2:])
             else:
                 operands = term.args

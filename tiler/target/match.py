@@ -80,8 +80,7 @@ class Writer:
 
     def _field(self, term: Term, style: str, spell: Callable[[str], str]) -> str:
         if term.op == "register":
-            register = term.register
-            return self.storage.spaces[register.space].spellings[style][register.cell]
+            return self.storage.spelling(term, style)
         if term.op == "number":
             return str(signed(term.value, term.width) if style == "signed" else term.value)
         if term.op in self.relocations:

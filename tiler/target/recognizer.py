@@ -231,7 +231,9 @@ class Recognizer:
         if choices and self._has_few_registers and self._scratch not in names:
             choices = [each for each in choices if self._has_registers_enough(parallel(effects), each)]
         if choices and unknowns(rtl := parallel(effects)):
-            choices = [each for each in choices if self._can_be_laid_out(rtl, each)]
+            # There is no other way to the frame than to read its address, even if the offset must then set the flags.
+            last_resort = choices if [each.args[1].op for each in effects] == ["frame"] else []
+            choices = [each for each in choices if self._can_be_laid_out(rtl, each)] or last_resort
         # The sort is stable, so among equals the description's order decides.
         return tuple(sorted(choices, key=lambda choice: (choice.cost, len(choice.ties), choice.clobbers != 0)))
 

@@ -39,6 +39,9 @@ class Storage:
     big_endian: bool
     spaces: dict[str, Space]
 
+    def spelling(self, register: Term, style: str = "") -> str:
+        return self.spaces[register.register.space].spellings[style][register.register.cell]
+
     def home(self, register: Term) -> Home:
         space, cell = self.spaces[register.register.space], register.register.cell
         if space.parent is None:

@@ -169,17 +169,20 @@ class ConventionsBuilder:
         self._check(conventions)
         foreign = calling_convention(self._calling[C], CallingConvention((), (), (), word // 8), conventions)
         native = calling_convention(self._calling[NATIVE], foreign, conventions)
-        scratch = settings.get("scratch", self._spare_lone_registers(conventions))
+        scratch = settings.get("scratch", self._default_scratch(conventions))
         conventions = replace(conventions, scratch=scratch, calling={C: foreign, NATIVE: native})
         return replace(conventions, unwinding=unwinding(settings, conventions))
 
-    def _spare_lone_registers(self, conventions: Conventions) -> tuple[Term, ...]:
+    def _default_scratch(self, conventions: Conventions) -> tuple[Term, ...]:
         stack, link = conventions.register_stack, conventions.return_address
         banked = (each for bank in conventions.allocatable.values() for each in bank)
         taken = conventions.always_live | units(*banked, *(stack.registers if stack else ()), *([link] if link else []))
         registers = self._evaluator.registers
-        lone = (registers.spaces[name].registers[0] for name, each in registers.declared.items() if each.is_lone)
-        return tuple(each for each in lone if not units(each) & taken)
+        firsts = {registers.spaces[name].registers[0]: each.is_lone for name, each in registers.declared.items()}
+        # Registers of less than a byte can only hold conditions.
+        return tuple(
+            each for each, is_lone in firsts.items() if (is_lone or each.width < 8) and not units(each) & taken
+        )
 
     def _check(self, conventions: Conventions) -> None:
         word, link = self._evaluator.word, conventions.return_address

@@ -131,7 +131,7 @@ class Expander(TileWriter):
         if not term.args or term.is_constant or is_frame_address(term):
             if self._try_instruction(simplify(assign(result, term))):
                 return result
-            if term.op == "register" and self.backend.conventions.bank_of(term) == bank:
+            if term.op in ("register", "frame") and self.backend.conventions.bank_of(term) == bank:
                 self._move(result, term, bank)
                 return result
             if bank == FLOAT and term.op == "number":
