@@ -131,3 +131,11 @@ def test_a_word_of_8_bits_is_refused_with_the_reason(tmp_path):
     result = rtlgen("build", "tiny.rtl", cwd=tmp_path)
     assert result.returncode == 1
     assert result.stderr.startswith("tiny.rtl:1:6: error: a word is as wide as an address")
+
+
+def test_a_load_that_updates_its_base_is_no_plain_load_however_cheap(tmp_path):
+    """With a displacement of zero it would write one register twice, if the result took the base's."""
+    update = 'instructions:\n  "ldu {rd}, {small}({ra})" is rd := $m[ra + sx(small)]; ra := ra + sx(small)\n'
+    text = (ROOT / "tests/support/predicates.rtl").read_text().replace(": n bits)\n", ": n bits)  cost 2\n")
+    (tmp_path / "updating.rtl").write_text(text + update)
+    assert backend(tmp_path / "updating.rtl").summary.missing == {}

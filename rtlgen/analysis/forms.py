@@ -64,7 +64,7 @@ def _forms(constructor: Constructor, general: Term, clobbers: tuple[Term, ...]) 
         for values in _vanishing_operands(term, constants):
             case = simplify(substitute(term, values))
             is_illegal = simplify(substitute(constructor.constraint, cases[term] | values)) is FALSE
-            if case not in cases and not is_illegal and _stores(case) == _stores(term):
+            if case not in cases and not is_illegal and not _hides_a_write(case, term):
                 cases[case] = cases[term] | values
                 pending.append(case)
     for term, fixed in cases.items():
@@ -88,8 +88,10 @@ def _forms(constructor: Constructor, general: Term, clobbers: tuple[Term, ...]) 
             )
 
 
-def _stores(term: Term) -> int:
-    return sum(part.op == "set" and part.args[0].op == "memory" for part in subterms(term))
+def _hides_a_write(case: Term, general: Term) -> bool:
+    """A store that changes nothing may fault. Such a write to a register operand may collide with another."""
+    kept, every = ([part.args[0].op for part in subterms(each) if part.op == "set"] for each in (case, general))
+    return kept.count("memory") < every.count("memory") or 0 < kept.count("variable") < every.count("variable")
 
 
 def _vanishing_operands(term: Term, operands: list[ConstantOperand]) -> Iterator[dict[Term, Term]]:
