@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from random import Random
 
 from rtlgen.check.prediction import Prediction, predict
-from rtlgen.check.processor import Outcome, Processor, ProcessorError, Registers
+from rtlgen.check.processor import Outcome, Processor, ProcessorError, Registers, data_offset
 from rtlgen.check.programs import Program
 from rtlgen.check.state import Start
 from rtlgen.check.subject import Subject
@@ -14,6 +14,7 @@ from tiler.rtl.terms import FLOAT, Term, leaves, mask, parallel, subterms
 
 _TRIES_PER_STATE = 10
 _TRIES_FOR_FIRST = 100
+_PUSHED = 16
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,12 @@ def _differences(
         if (expected ^ actual) & known:
             yield register.register.name, _hex(expected, register.width, known), _hex(actual, register.width)
     memory = bytearray(start.memory)
+    # A macro may push and pop, since nothing is kept below the stack pointer.
+    if (
+        top := before.get(stack := subject.conventions.stack_pointer)
+    ) is not None and stack not in prediction.registers:
+        for offset in (data_offset((top - depth) & mask(stack.width)) for depth in range(1, _PUSHED + 1)):
+            memory[offset] = outcome.memory[offset]
     for offset, (expected, known) in prediction.memory.items():
         memory[offset] = expected & known | outcome.memory[offset] & ~known
     if memory != outcome.memory:
