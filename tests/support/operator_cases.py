@@ -54,14 +54,15 @@ def agree(term, actual, expected):
 
 
 def is_emulated_rightly(target, term, inputs):
-    """QEMU's m68k keeps the exponent range of extended precision in its registers, and the FPU quiets NaNs."""
+    """QEMU's m68k rounds a subnormal double twice, and the FPU quiets NaNs."""
 
     def is_extreme(part):
         magnitude, least = (
             evaluate(part, inputs.__getitem__) & mask(part.width - 1),
             1 << floats.FRACTION_BITS[part.width],
         )
-        return not 2 * least <= magnitude < floats.infinity(part.width) - least and bool(magnitude or part.args)
+        is_tiny = part.width == 64 and bool(part.args) and magnitude < 2 * least
+        return is_tiny or magnitude > floats.infinity(part.width)
 
     def parts():
         for part in subterms(term):
