@@ -14,7 +14,8 @@ from tiler.rtl.terms import FLOAT, Term, leaves, mask, parallel, subterms
 
 _TRIES_PER_STATE = 10
 _TRIES_FOR_FIRST = 100
-_PUSHED = 16
+_MACRO_STACK = 16
+"""The bytes that a macro may push and pop. Nothing is kept below the stack pointer."""
 
 
 @dataclass(frozen=True)
@@ -81,12 +82,10 @@ def _differences(
         known &= ~subject.ignored[register]
         if (expected ^ actual) & known:
             yield register.register.name, _hex(expected, register.width, known), _hex(actual, register.width)
-    memory = bytearray(start.memory)
-    # A macro may push and pop, since nothing is kept below the stack pointer.
-    if (
-        top := before.get(stack := subject.conventions.stack_pointer)
-    ) is not None and stack not in prediction.registers:
-        for offset in (data_offset((top - depth) & mask(stack.width)) for depth in range(1, _PUSHED + 1)):
+    memory, stack = bytearray(start.memory), subject.conventions.stack_pointer
+    if stack in before and stack not in prediction.registers:
+        for depth in range(1, _MACRO_STACK + 1):
+            offset = data_offset((before[stack] - depth) & mask(stack.width))
             memory[offset] = outcome.memory[offset]
     for offset, (expected, known) in prediction.memory.items():
         memory[offset] = expected & known | outcome.memory[offset] & ~known
