@@ -24,6 +24,7 @@ from tiler.rtl.terms import (
     signed,
     substitute,
     substitute_reads,
+    temp,
 )
 from tiler.rtl.usage import usage
 from tiler.select.tiling.expander import Expander
@@ -167,13 +168,27 @@ class Fitter:
         """The last resort: an offset is added a little at a time."""
         location, value = sole_assignment(self.resolved(rtl, depth)) or (None, None)
         if value is None or value.op != "add" or value.args[0] is not location or value.args[1].op != "number":
-            return self._through_scratch(rtl, depth, live, self._sum_in_steps)
+            return self._through_scratch(rtl, depth, live, self._sum_in_steps) or self._through_base(rtl, depth, live)
         return self._advance(value.args[0], signed(value.args[1].value, self.word), live)
 
     def _sum_in_steps(self, scratch: Term, base: Term | None, offset: int, live: int) -> list[Term] | None:
         start = self.one(assign(scratch, base), live) if base else None
         steps = start and self._advance(scratch, offset, live)
         return start + steps if start and steps else None
+
+    def _through_base(self, rtl: Term, depth: int, live: int) -> list[Term] | None:
+        """Add the offset to the base itself, which may be the only address register, and then take it off again."""
+        used, hole = usage(rtl), temp(0, self.word)
+        for base, constant, rest in splits(rtl, hole):
+            value = self.resolved(constant, depth)
+            if base and base in self.registers and value.op == "number" and not units(base) & usage(rest).units_read:
+                offset, is_needed = signed(value.value, self.word), units(base) & live & ~used.units_written
+                there = self._advance(base, offset, live & ~used.units_written | used.units_read)
+                access = self.one(self.resolved(substitute(rest, {hole: base}), depth), live)
+                back = self._advance(base, -offset, live) if is_needed else []
+                if there and access and back is not None:
+                    return there + access + back
+        return None
 
     def _advance(self, register: Term, distance: int, live: int) -> list[Term] | None:
         code: list[Term] = []
