@@ -47,7 +47,10 @@ def c_target(backend: Backend) -> CTarget:
 def clang_command(backend: Backend, is_hosted: bool = True) -> list[str]:
     """The words that start every call of clang for this machine. Only a hosted program has the system's headers."""
     target = c_target(backend) if is_hosted else replace(c_target(backend), headers=())
-    return [*_find_clang(backend, target), f"--target={target.triple}", *_USUAL_FLAGS, *target.flags]
+    command = [*_find_clang(backend, target), f"--target={target.triple}", *_USUAL_FLAGS, *target.flags]
+    # A root of the description's would hide the libraries that are only headers, which a cross gcc finds.
+    has_root = any(each.startswith("--sysroot") for each in target.flags)
+    return command + ["-idirafter/usr/include"] * (is_hosted and has_root)
 
 
 def _find_clang(backend: Backend, target: CTarget) -> list[str]:

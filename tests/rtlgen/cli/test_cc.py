@@ -61,6 +61,12 @@ def test_preprocessing_sees_the_target():
     assert cc("arm", "-E", "-P", "-", stdin="__SIZEOF_POINTER__ __arm__").split() == ["4", "1"]
 
 
+def test_a_root_in_the_description_does_not_hide_the_usual_headers(tmp_path):
+    (tmp_path / "empty.c").write_text("")
+    searched = rtlgen("cc", "--target", "mips", "-E", "-Wp,-v", tmp_path / "empty.c").stderr.split()
+    assert searched[searched.index("End") - 1] == "/usr/include"
+
+
 def test_a_description_without_a_c_block_borrows_a_target(tmp_path):
     (tmp_path / "pick.c").write_text("""
         #include <stdarg.h>
