@@ -6,7 +6,9 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -131,6 +133,9 @@ def test_an_interrupt_stops_the_workers_quietly():
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         workers = [int(process.stdout.readline()) for _ in range(2)]
+        # Python does not notice a signal that comes just as it is about to block in a read.
+        while Path(f"/proc/{process.pid}/stat").read_text().rpartition(") ")[2][0] not in "SZ":
+            time.sleep(0.01)
         os.killpg(process.pid, signal.SIGINT)
         assert process.wait(60) == 130
         assert all(map(is_gone, workers))
