@@ -65,6 +65,8 @@ def _check_delays(block: Block, following: str | None, backend: Backend) -> None
 def without_delays(procedure: Procedure) -> Procedure:
     """The slots of a branch go on its edges. Any others go before their instruction, which they must not affect."""
     plain = procedure.copy()
+    if not any(block.delayed for block in plain.blocks.values()):
+        return plain
     jumps = (each for each in plain.blocks.values() if isinstance(each.exit, Goto) and not each.delayed)
     edges = {(*each.body, *each.exit.successors()): each.label for each in jumps}
 

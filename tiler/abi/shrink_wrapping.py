@@ -10,7 +10,7 @@ from functools import cached_property
 
 from tiler.abi.copy_sinking import without_copy
 from tiler.abi.prologue import FramePlan
-from tiler.analysis.liveness import exit_usage, live_units, units_before
+from tiler.analysis.liveness import live_units, units_into
 from tiler.rtl.exits import Branch, Exit, Goto, Transfer
 from tiler.rtl.graph import Block, Procedure
 from tiler.rtl.terms import Term
@@ -41,18 +41,11 @@ def wrap(procedure: Procedure, backend: Backend, plan: FramePlan) -> tuple[set[s
         return set(), {}
     openings = wrapper.make_openings(edges)
     live_out = live_units(trial, backend)
-    live = {label: _live_in(trial.blocks[label], live_out[label]) for label in openings}
+    live = {label: units_into(trial.blocks[label], live_out[label]) for label in openings}
     if not all(map(plan.can_open, live.values())):
         return set(), {}
     procedure.blocks, procedure.name_count = wrapper.ordered_blocks(), trial.name_count
     return set(frameless), live
-
-
-def _live_in(block: Block, live_out: int) -> int:
-    live = units_before(exit_usage(block.exit), live_out, 0)
-    for rtl in reversed(block.body):
-        live = units_before(usage(rtl), live, 0)
-    return live
 
 
 class _Wrapper:
@@ -135,7 +128,7 @@ class _Wrapper:
     def _split(self, sources: list[str], target: str) -> str:
         label = self._redirect(sources, target, [], Goto(target))
         self.predecessors[target].append(label)
-        self.live_out[label] = _live_in(self.blocks[target], self.live_out[target])
+        self.live_out[label] = units_into(self.blocks[target], self.live_out[target])
         self.before.setdefault(target, []).append(label)
         return label
 
@@ -169,7 +162,7 @@ class _Wrapper:
         self.blocks[label] = block
         self.live_out[label] |= sources
         for successor in dict.fromkeys(block.exit.successors()):
-            live = _live_in(self.blocks[successor], self.live_out[successor])
+            live = units_into(self.blocks[successor], self.live_out[successor])
             if copies := [rtl for rtl in reversed(sunk) if usage(rtl).units_written & live]:
                 successor = self._own_exit(label, successor)
                 if len(self.predecessors[successor]) > 1:

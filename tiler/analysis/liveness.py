@@ -71,6 +71,14 @@ def exposed_units(code: list[Term]) -> int:
     return reduce(lambda live, rtl: units_before(usage(rtl), live, 0), reversed(code), 0)
 
 
+def units_into(block: Block, live_out: int, always: int = 0) -> int:
+    """The units live at the start of a block."""
+    live = units_before(exit_usage(block.exit), live_out, always)
+    for rtl in reversed(block.body):
+        live = units_before(usage(rtl), live, always)
+    return live
+
+
 def units_after_each(block: Block, live_out: int, always: int) -> list[int]:
     """The units live after each RTL of a block's body."""
     units = units_before(exit_usage(block.exit), live_out, always)

@@ -71,29 +71,27 @@ def chained(labels: list[str], following: dict[str, str]) -> Iterator[str]:
             label = following.get(label)
 
 
+def _fall_throughs(block: Block) -> tuple[str, ...]:
+    """The successors that need no jump if they come next."""
+    if isinstance(block.exit, Goto | Branch):
+        return block.exit.successors()
+    call = call_of(block.exit)
+    return (call.returns_to,) if call and call.returns_to else ()
+
+
 def _gains(block: Block, loops: Loops) -> list[tuple[str, float]]:
     """What it would save to put each successor next."""
     runs, leaving = loops.frequency[block.label], block.exit
-    if isinstance(leaving, Goto):
-        return [(leaving.target, runs * _JUMP)]
     if isinstance(leaving, Branch):
         # A branch that closes a loop costs nothing more when it is taken.
         forward = [each for each in leaving.successors() if not loops.dominators.dominates(each, block.label)]
         return [(each, runs * loops.chance[block.label, each]) for each in forward]
-    call = call_of(leaving)
-    return [(call.returns_to, runs * _JUMP)] if call and call.returns_to else []
+    return [(each, runs * _JUMP) for each in _fall_throughs(block)]
 
 
 def _jumps_saved(block: Block, loops: Loops) -> list[tuple[str, float]]:
     """Any fall-through saves one jump, so those go first that rule out the fewest others."""
-    call, predecessors = call_of(block.exit), loops.dominators.predecessors
-    targets = (
-        block.exit.successors()
-        if isinstance(block.exit, Goto | Branch)
-        else [call.returns_to]
-        if call and call.returns_to
-        else []
-    )
+    targets, predecessors = _fall_throughs(block), loops.dominators.predecessors
     rivals = {each: (len(targets) - 1) * (len(predecessors[each]) - 1) for each in targets}
     return [(each, loops.chance[block.label, each] / 2 - rivals[each]) for each in targets]
 

@@ -5,11 +5,16 @@ moves above the branch.
 """
 
 from tiler.analysis.effects import is_marker
-from tiler.analysis.liveness import always_live, exit_usage, exposed_units, live_units, units_after_each, units_before
+from tiler.analysis.liveness import (
+    always_live,
+    exposed_units,
+    live_units,
+    units_into,
+)
 from tiler.analysis.side_effects import may_trap
 from tiler.optimize.scalar.simplify_cfg import simplify_cfg
 from tiler.rtl.exits import Branch, Goto
-from tiler.rtl.graph import Block, Procedure
+from tiler.rtl.graph import Procedure
 from tiler.rtl.terms import Term
 from tiler.rtl.usage import usage
 from tiler.target.backend import Backend
@@ -23,7 +28,7 @@ def speculate(procedure: Procedure, backend: Backend) -> None:
     simplify_cfg(procedure, backend)
     blocks, predecessors = procedure.blocks, procedure.predecessors()
     units_out, always = live_units(procedure, backend), always_live(backend)
-    live_in = {label: _live_into(block, units_out[label], always) for label, block in blocks.items()}
+    live_in = {label: units_into(block, units_out[label], always) for label, block in blocks.items()}
     for block in blocks.values():
         if isinstance(branch := block.exit, Branch):
             for label, other in (branch.successors(), branch.successors()[::-1]):
@@ -36,12 +41,6 @@ def speculate(procedure: Procedure, backend: Backend) -> None:
                 ):
                     block.body, arm.body = block.body + code, []
                     break
-
-
-def _live_into(block: Block, live_out: int, always: int) -> int:
-    if not block.body:
-        return units_before(exit_usage(block.exit), live_out, always)
-    return units_before(usage(block.body[0]), units_after_each(block, live_out, always)[0], always)
 
 
 def _moved(arm: list[Term], kept: int, live_out: int, backend: Backend) -> list[Term] | None:
